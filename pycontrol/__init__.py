@@ -1,0 +1,1 @@
+"""Distributed secondary control. Arrays in, arrays out."""

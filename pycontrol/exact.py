@@ -1,0 +1,79 @@
+"""Both secondary problems in closed form, for the steady state, analysis and tests."""
+
+import numpy as np
+
+from pycontrol.protocol import Floats, GfmUnits
+
+
+def voltage_terms(units: GfmUnits) -> tuple[Floats, Floats]:
+    """alpha = (1 + beta_q) e - beta_v r_v q and m = (1 + beta_q) r_v q - beta_v e.
+
+    Here e = v_set - V and q = Qavg - q_set.
+    """
+    error = units.v_set - units.V
+    droop = units.r_v * (units.Qavg - units.q_set)
+    alpha = (1 + units.beta_q) * error - units.beta_v * droop
+    centre = (1 + units.beta_q) * droop - units.beta_v * error
+    return alpha, centre
+
+
+def solve_voltage(alpha: Floats, centre: Floats, v_delta: float) -> tuple[float, Floats, Floats]:
+    """x = mean(alpha) clipped to [max m - v_delta, min m + v_delta], or the midpoint if empty.
+
+    Returns x and its gradients with respect to alpha and m.
+    """
+    by_alpha, by_centre = np.zeros(len(alpha)), np.zeros(len(alpha))
+    top, bottom = int(np.argmax(centre)), int(np.argmin(centre))
+    low, high, mean = centre[top] - v_delta, centre[bottom] + v_delta, alpha.mean()
+    if low > high:
+        by_centre[[top, bottom]] = 0.5
+        return float(low + high) / 2, by_alpha, by_centre
+    if mean < low:
+        by_centre[top] = 1.0
+    elif mean > high:
+        by_centre[bottom] = 1.0
+    else:
+        by_alpha[:] = 1 / len(alpha)
+    return float(min(max(mean, low), high)), by_alpha, by_centre
+
+
+def solve_dispatch(
+    demand: float, p_min: Floats, p_max: Floats, cost_a: Floats, cost_b: Floats
+) -> tuple[Floats, Floats]:
+    """P = clip((price - cost_b) / cost_a, p_min, p_max), at the price where sum P = demand.
+
+    A demand outside the capacity sends every unit to that limit.
+    Returns P and its derivative with respect to the demand.
+    """
+    if demand <= p_min.sum() or demand >= p_max.sum():
+        return (p_min if demand <= p_min.sum() else p_max).copy(), np.zeros(len(p_min))
+
+    def output(price: float) -> Floats:
+        return np.clip((price - cost_b) / cost_a, p_min, p_max)
+
+    # The total output is piecewise linear in the price: bisect over its corners.
+    leaves_min, reaches_max = cost_a * p_min + cost_b, cost_a * p_max + cost_b
+    corners = np.unique(np.concatenate([leaves_min, reaches_max]))
+    below, above = 0, len(corners) - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        if output(corners[middle]).sum() <= demand:
+            below = middle
+        else:
+            above = middle
+    free = (leaves_min <= corners[below]) & (reaches_max >= corners[above])
+    share = np.where(free, 1 / cost_a, 0.0)
+    if free.any():
+        share /= share.sum()
+    base = output(corners[below])
+    return np.clip(base + share * (demand - base.sum()), p_min, p_max), share
+
+
+def common_weights(r_v: Floats, beta_v: Floats, beta_q: Floats) -> Floats:
+    """Weights w of the units' common u = sum w u / sum w.
+
+    w = 1 / ((1 + beta_q) r_v + (1 + beta_v) / 10) is the reactive power that a unit gives for
+    a unit of u behind a typical reactance of 0.1. Moving every u to this mean leaves the total
+    reactive power, and so the voltage, nearly where it was.
+    """
+    return 1 / (np.abs(1 + beta_q) * r_v + (1 + beta_v) / 10)
