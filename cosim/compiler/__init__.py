@@ -1,0 +1,1 @@
+"""Modelica to FMU. Knows nothing of power systems."""

@@ -1,0 +1,74 @@
+"""A cache of folders, named by content and safe for concurrent processes."""
+
+import hashlib
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+from cosim.errors import BuildError
+from cosim.paths import cache_directory
+
+_CONTENTS = ".contents"
+
+
+def digest(*parts: str | bytes) -> str:
+    """A key that differs whenever any part does."""
+    total = hashlib.sha256()
+    for part in parts:
+        total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    return total.hexdigest()[:32]
+
+
+def digest_files(root: Path, *patterns: str) -> str:
+    """A key of the names and contents of the matching files below a folder."""
+    files = sorted(path for pattern in patterns for path in root.rglob(pattern))
+    return digest(*(p for f in files for p in (f.relative_to(root).as_posix(), f.read_bytes())))
+
+
+def cached(kind: str, key: str, make: Callable[[Path], None]) -> Path:
+    """The folder for `key`, which `make` fills the first time.
+
+    A folder appears whole or not at all, and only one process makes it. One that has lost or
+    truncated files since is made again.
+    """
+    folder = cache_directory() / kind / key
+    if _is_whole(folder):
+        return folder
+    from filelock import FileLock
+
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder.with_name(f"{key}.lock")).acquire()
+    except OSError as error:
+        raise BuildError(
+            f"the cache {cache_directory()} cannot be written ({error.strerror}). "
+            "Set VPP_CACHE_DIR to a folder that can."
+        ) from error
+    with lock:
+        if not _is_whole(folder):
+            _fill(folder, make)
+    return folder
+
+
+def _fill(folder: Path, make: Callable[[Path], None]) -> None:
+    draft = folder.with_name(f"{folder.name}.draft")
+    shutil.rmtree(draft, ignore_errors=True)
+    draft.mkdir()
+    try:
+        make(draft)
+        files = [path for path in draft.rglob("*") if path.is_file()]
+        lines = [f"{path.stat().st_size} {path.relative_to(draft).as_posix()}" for path in files]
+        (draft / _CONTENTS).write_text("\n".join([*lines, "end"]), "utf-8")
+        shutil.rmtree(folder, ignore_errors=True)
+        draft.rename(folder)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _is_whole(folder: Path) -> bool:
+    try:
+        *lines, last = (folder / _CONTENTS).read_text("utf-8").split("\n")
+        entries = (line.split(" ", 1) for line in lines)
+        return last == "end" and all((folder / f).stat().st_size == int(n) for n, f in entries)
+    except (OSError, ValueError):
+        return False

@@ -1,0 +1,77 @@
+"""Compiling C into a shared library, with the system's compiler or else with ziglang."""
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from cosim.errors import BuildError
+from cosim.paths import cache_directory
+
+PLATFORM, LIBRARY_SUFFIX = {
+    "win32": ("win64", ".dll"),
+    "darwin": ("darwin64", ".dylib"),
+}.get(sys.platform, ("linux64", ".so"))
+
+# Binaries in a shared cache must not pass between unlike machines.
+TARGET = f"{sys.platform}-{platform.machine()}"
+
+
+def fmi_headers() -> Path:
+    """The folder of the FMI standard's C headers, which FMPy ships."""
+    spec = find_spec("fmpy")
+    if spec is None or spec.origin is None:
+        raise BuildError("FMPy is not installed. Run: pip install fmpy")
+    return Path(spec.origin).parent / "c-code"
+
+
+def compile_shared(
+    sources: Sequence[Path],
+    output: Path,
+    *,
+    include: Sequence[Path] = (),
+    defines: Sequence[str] = (),
+) -> None:
+    """Compile with each available compiler in turn, until one succeeds."""
+    output.parent.mkdir(parents=True, exist_ok=True)
+    arguments = ["-O2", "-shared", "-fno-math-errno", "-fvisibility=hidden", "-s"]
+    arguments += [] if sys.platform == "win32" else ["-fPIC"]
+    arguments += [f"-I{folder}" for folder in include] + [f"-D{name}" for name in defines]
+    arguments += [*(str(source.absolute()) for source in sources), "-o", str(output), "-lm"]
+    zig_cache = str(cache_directory() / "zig")
+    environment = {"ZIG_GLOBAL_CACHE_DIR": zig_cache, "ZIG_LOCAL_CACHE_DIR": zig_cache}
+    failures = []
+    for compiler in _compilers():
+        try:
+            done = subprocess.run(
+                [*compiler, *arguments],
+                env=environment | dict(os.environ),
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                text=True,
+                errors="replace",
+                check=False,
+            )
+        except OSError as error:
+            failures.append(f"{compiler[0]}: {error.strerror}")
+            continue
+        if done.returncode == 0 and output.is_file():
+            return
+        failures.append(f"{shlex.join(compiler)} said:\n{done.stderr.strip()[-2000:]}")
+    reason = "\n".join(failures) or "No C compiler was found. Run: pip install ziglang"
+    raise BuildError(f"{output.name} could not be compiled. {reason}")
+
+
+def _compilers() -> Iterator[list[str]]:
+    if chosen := os.environ.get("CC"):
+        yield [chosen] if Path(chosen).is_file() else shlex.split(chosen)
+    elif system := next(filter(None, map(shutil.which, ("cc", "gcc", "clang"))), None):
+        yield [system]
+    if find_spec("ziglang"):
+        # Without a CPU, zig would tune the binary to this machine, and the FMU could not travel.
+        yield [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
