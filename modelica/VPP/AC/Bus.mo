@@ -1,0 +1,19 @@
+within VPP.AC;
+model Bus "Node of the network, with a shunt"
+  extends Interfaces.PartialBus;
+
+  input Boolean energized = true "False grounds a bus whose island has no source"
+    annotation (Dialog(group="Breaker"));
+
+  Interfaces.ACPin pin(v_re(start=V_start*cos(angle_start)), v_im(start=V_start*sin(angle_start)))
+    "Terminal" annotation (Placement(transformation(extent={{-10,-10},{10,10}})));
+
+protected
+  Units.PerUnit g_total = if energized then g else 1 "Conductance to ground";
+
+equation
+  pin.i_re = g_total*pin.v_re - b*pin.v_im;
+  pin.i_im = g_total*pin.v_im + b*pin.v_re;
+  V = if energized then sqrt(pin.v_re^2 + pin.v_im^2) else 0;
+  angle = if energized then atan2(pin.v_im, pin.v_re) else 0;
+end Bus;

@@ -1,0 +1,9 @@
+within VPP.Interfaces;
+connector RealOutput = output Real "Output signal"
+  annotation (
+    Icon(graphics={Polygon(points={{-100,80},{100,0},{-100,-80},{-100,80}}, lineColor={0,0,127},
+      fillColor={255,255,255}, fillPattern=FillPattern.Solid)}),
+    Diagram(graphics={
+      Polygon(points={{-100,40},{0,0},{-100,-40},{-100,40}}, lineColor={0,0,127},
+        fillColor={255,255,255}, fillPattern=FillPattern.Solid),
+      Text(extent={{-100,100},{100,50}}, textColor={0,0,127}, textString="%name")}));

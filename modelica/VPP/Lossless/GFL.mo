@@ -1,0 +1,15 @@
+within VPP.Lossless;
+model GFL "Grid-following inverter"
+  extends Interfaces.PartialFollowingUnit;
+
+  Injection injection(connected=connected) "Power stage"
+    annotation (Placement(transformation(extent={{30,-20},{70,20}})));
+  Interfaces.LosslessPin pin "Terminal" annotation (Placement(transformation(extent={{90,-10},{110,10}})));
+
+equation
+  connect(control.P, injection.P) annotation (Line(points={{2,8},{30,8}}, color={0,0,127}));
+  connect(control.Q, injection.Q) annotation (Line(points={{2,-8},{30,-8}}, color={0,0,127}));
+  connect(injection.V_bus, control.V_bus)
+    annotation (Line(points={{58,-18},{58,-40},{-56,-40},{-56,-8},{-44,-8}}, color={0,0,127}));
+  connect(injection.pin, pin) annotation (Line(points={{70,0},{100,0}}, color={0,84,147}));
+end GFL;

@@ -1,0 +1,12 @@
+within VPP.Lossless;
+model Injection "Controlled power source"
+  extends Interfaces.PartialInjection;
+
+  Interfaces.LosslessPin pin "Terminal"
+    annotation (Placement(transformation(extent={{90,-10},{110,10}})));
+
+equation
+  pin.P = if connected then -P else 0;
+  pin.Q = if connected then -Q else 0;
+  V_bus = pin.V;
+end Injection;
