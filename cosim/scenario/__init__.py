@@ -1,12 +1,21 @@
-"""Scenarios: the schema, and reading them from files."""
+"""Scenarios: the schema, and reading, checking, changing and writing them."""
 
-import tomllib
-from pathlib import Path
-
-from cosim.paths import MODELS
+from cosim.scenario import comms, keys, timeline, topology
+from cosim.scenario.edit import parse_settings, parse_value, split_setting
+from cosim.scenario.reader import examples, load
 from cosim.scenario.schema import Scenario
+from cosim.scenario.validate import from_dict
 
-
-def load(source: str | Path) -> Scenario:
-    path = Path(source) if Path(source).is_file() else MODELS / f"{source}.toml"
-    return Scenario.model_validate(tomllib.loads(path.read_text("utf-8")))
+__all__ = [
+    "Scenario",
+    "comms",
+    "examples",
+    "from_dict",
+    "keys",
+    "load",
+    "parse_settings",
+    "parse_value",
+    "split_setting",
+    "timeline",
+    "topology",
+]

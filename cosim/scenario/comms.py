@@ -1,0 +1,78 @@
+"""The communication graph of a scenario. Agents are the GFM units in order, then the GFL units."""
+
+from collections import deque
+from typing import TYPE_CHECKING
+
+from cosim.scenario.schema import Scenario
+from cosim.scenario.topology import labels, neighbours
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+__all__ = ["agents", "links"]
+
+
+def agents(scenario: Scenario) -> list[str]:
+    """The agents' names."""
+    return [unit.name for unit in (*scenario.gfm, *scenario.gfl)]
+
+
+def links(scenario: Scenario) -> "NDArray[np.int64]":
+    """A row (sender, receiver) for each directed link."""
+    import numpy as np
+
+    if scenario.comms.links is not None:
+        pairs = listed_links(scenario)
+    elif scenario.comms.graph == "electrical":
+        pairs = _electrical_links(scenario)
+    else:
+        from pycontrol.graphs import named_links
+
+        return named_links(scenario.comms.graph or "exponential", len(agents(scenario)))
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+
+
+def listed_links(scenario: Scenario) -> list[tuple[int, int]]:
+    """The pairs of `comms.links` whose names are units."""
+    index = {name: agent for agent, name in enumerate(agents(scenario))}
+    pairs = scenario.comms.links or ()
+    return [(index[a], index[b]) for a, b in pairs if a in index and b in index]
+
+
+def _electrical_links(scenario: Scenario) -> list[tuple[int, int]]:
+    """Links both ways that follow the lines, open or closed.
+
+    The units on a bus are linked to each other, and its first unit speaks for it. Every bus belongs
+    to the region of the fewest lines away, and two regions are linked where a line joins them.
+    Parts that no line joins are linked to the first agent's part.
+    """
+    bus = {component.name: index for index, component in enumerate(scenario.bus)}
+    units = (*scenario.gfm, *scenario.gfl)
+    ends = [(line.from_bus, line.to_bus) for line in scenario.line]
+    edges = [(bus[a], bus[b]) for a, b in ends if a in bus and b in bus]
+    at_bus: dict[int, list[int]] = {}
+    for agent, unit in enumerate(units):
+        if unit.bus in bus:
+            at_bus.setdefault(bus[unit.bus], []).append(agent)
+    pairs = {(a, b) for group in at_bus.values() for a in group for b in group if a < b}
+    region = _regions(len(scenario.bus), edges, {b: group[0] for b, group in at_bus.items()})
+    pairs |= {(region[a], region[b]) for a, b in edges if region.get(a) != region.get(b)}
+    first_of_part: dict[int, int] = {}
+    for agent, part in enumerate(labels(len(units), pairs)):
+        first_of_part.setdefault(part, agent)
+    pairs |= {(0, agent) for agent in first_of_part.values() if agent}
+    return sorted(pairs | {(b, a) for a, b in pairs})
+
+
+def _regions(n_buses: int, edges: list[tuple[int, int]], seeds: dict[int, int]) -> dict[int, int]:
+    """For each bus, the seed's agent that is the fewest lines away."""
+    around = neighbours(n_buses, edges, both_ways=True)
+    region, waiting = dict(seeds), deque(seeds)
+    while waiting:
+        here = waiting.popleft()
+        for there in around[here]:
+            if there not in region:
+                region[there] = region[here]
+                waiting.append(there)
+    return region

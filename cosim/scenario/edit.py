@@ -1,0 +1,220 @@
+"""Changing a scenario by key, from Python and from the command line."""
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from cosim.errors import InputError
+from cosim.scenario import fields
+from cosim.scenario.keys import Key, Resolver, UnknownKeyError, owner
+from cosim.scenario.problems import fold, sentence, shown
+from cosim.scenario.schema import MODES, PARTS, Scenario, Signal, Table
+from cosim.scenario.spelling import TABLES, adapter, attributes, respelt
+from cosim.scenario.validate import validated
+from cosim.scenario.wording import complaint
+
+_BETAS = ("beta_v", "beta_q")
+_TEXT_KEYS = {"name", "bus", "from_bus", "to_bus", "set", "file", "class_name", "column"}
+_TEXT_KEYS |= {"time_column", "time_format", "time_zone", "start", "encoding", "decimal"}
+
+
+def with_values(scenario: Scenario, values: Mapping[str, Any]) -> Scenario:
+    """A checked copy with other values. None gives a key its default back."""
+    resolver, problems = Resolver(scenario), []
+    edits: dict[Key, Any] = {}
+    for typed, value in values.items():
+        try:
+            key = resolver.find(typed)
+            if key.table == "link":
+                raise UnknownKeyError("can be set only by an event; set comms.links instead")
+            edits[key] = fields.plain(value)
+        except UnknownKeyError as error:
+            problems.append(sentence(f"{scenario.name}: {shown(typed)} {error}"))
+    try:
+        changed = validated(_edited(scenario, edits), base=None, label=scenario.name)
+    except InputError as error:
+        raise InputError([*problems, *error.problems]) from None
+    if problems:
+        raise InputError(problems)
+    return changed
+
+
+def _edited(scenario: Scenario, edits: dict[Key, Any]) -> dict[str, Any]:
+    """The scenario's tables, of which only the edited ones are plain data to be read again."""
+    data: dict[str, Any] = dict(scenario)
+    opened: dict[tuple[str, int | None], dict[str, Any]] = {}
+    # The mode comes first, so that a beta that is set with it refines it.
+    for key, value in sorted(edits.items(), key=lambda edit: edit[0].field != "mode"):
+        if key.table == "scenario":
+            continue
+        if (key.table, key.index) not in opened:
+            table = owner(scenario, key).model_dump(by_alias=True, exclude_none=True)
+            opened[key.table, key.index] = table
+        table = opened[key.table, key.index]
+        _drop_replaced(table, key, value, edits)
+        _put(table, _path(key), value)
+    for (name, index), table in opened.items():
+        if index is None:
+            data[name] = table
+        else:
+            data[name] = [*data[name][:index], table, *data[name][index + 1 :]]
+    for key, value in edits.items():
+        if key.table == "scenario":
+            _put(data, [key.field], value)
+    return data
+
+
+def _drop_replaced(table: dict[str, Any], key: Key, value: Any, edits: dict[Key, Any]) -> None:
+    """Remove the keys that are another way to say what `key` now says."""
+    if value is None:
+        return
+    if key.table == "control" and key.field == "mode":
+        for beta in _BETAS:
+            table.pop(beta, None)
+    elif key.table == "control" and key.field in _BETAS:
+        if betas := MODES.get(fold(str(table.get("mode")))):
+            del table["mode"]
+            table.update(zip(_BETAS, betas, strict=True))
+    elif key.table == "comms" and key.field in ("graph", "links"):
+        other = "links" if key.field == "graph" else "graph"
+        if Key("comms", None, other) not in edits:
+            table.pop(other, None)
+
+
+def _path(key: Key) -> list[str]:
+    """The keys that lead to a value, as the file spells them. A parameter's name may have dots."""
+    if "." in key.field:
+        return key.field.split(".", 2 if key.field.split(".")[1] == "parameters" else -1)
+    return [TABLES[key.table].model_fields[key.field].alias or key.field]
+
+
+def _put(table: dict[str, Any], path: list[str], value: Any) -> None:
+    for step in path[:-1]:
+        inner = table.get(step)
+        if isinstance(inner, Table):
+            inner = inner.model_dump(by_alias=True, exclude_none=True)
+        if isinstance(inner, str):
+            inner = {"name": inner}
+        if inner is None and value is None:
+            return
+        table[step] = dict(inner) if isinstance(inner, Mapping) else {}
+        table = table[step]
+    if value is None:
+        table.pop(path[-1], None)
+    else:
+        table[path[-1]] = value
+
+
+def with_files(scenario: Scenario, moved: Mapping[Any, Any]) -> Scenario:
+    """A copy with other paths. Nothing is checked, as they may be those of another machine."""
+    new = {Path(old): Path(path) for old, path in moved.items()}
+
+    def relocated(part: Any) -> Any:
+        return part and part.model_copy(update={"file": new.get(part.file, part.file)})
+
+    def unit(old: Any) -> Any:
+        return old.model_copy(update={key: relocated(getattr(old, key)) for key in PARTS})
+
+    return scenario.model_copy(
+        update={
+            "gfm": tuple(map(unit, scenario.gfm)),
+            "gfl": tuple(map(unit, scenario.gfl)),
+            "profile": tuple(map(relocated, scenario.profile)),
+        }
+    )
+
+
+def parse_settings(scenario: Scenario, settings: Iterable[str] | None) -> dict[str, Any]:
+    """The values of texts such as `control.gain=1`, ready for `with_values`."""
+    values, problems = {}, []
+    for setting in settings or ():
+        try:
+            key, text = split_setting(scenario, setting)
+            values[key] = parse_value(scenario, key, text)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems)
+    return values
+
+
+def split_setting(scenario: Scenario, setting: str) -> tuple[str, str]:
+    """`KEY=TEXT` as (KEY, TEXT). Both may hold `=`: the first one that ends a known key counts."""
+    cuts = [position for position, character in enumerate(setting) if character == "="]
+    if not cuts:
+        raise InputError(f"{shown(setting)} must be KEY=VALUE, such as control.gain=1.")
+    resolver = Resolver(scenario)
+    for cut in cuts:
+        try:
+            resolver.find(setting[:cut].rstrip())
+        except UnknownKeyError:
+            continue
+        return setting[:cut].rstrip(), setting[cut + 1 :]
+    cut = next((cut for cut in cuts if "." in setting[:cut]), cuts[0])
+    return setting[:cut].rstrip(), setting[cut + 1 :]
+
+
+def parse_value(scenario: Scenario, key: str, text: str) -> Any:
+    """A key's value from typed text: `1e-3`, `true`, `auto`, a bare word or any TOML value.
+
+    `none` gives a key its default back, except where the key holds free text.
+    """
+    target = Resolver(scenario).resolve(key)
+    model, attribute = _field(target)
+    literal = _toml(text)
+    if attribute in _TEXT_KEYS:
+        return literal if isinstance(literal, str) else text
+    if fold(text) == "none":
+        return None
+    value = text.strip() if literal is None else literal
+    if model is None:
+        return _parameter(scenario, target, text, value)
+    if isinstance(value, dict) or target.table == "scenario":
+        return value
+    try:
+        return adapter(model, attribute).validate_python(respelt(value))
+    except ValidationError as error:
+        raise InputError(
+            sentence(f"{scenario.name}: {key} {complaint(error.errors()[0])}")
+        ) from None
+
+
+def _field(key: Key) -> tuple[type[Table] | None, str]:
+    """The table and the attribute that give a key its type; no table for a free parameter."""
+    if key.table == "link":
+        return TABLES["line"], key.field
+    part, *path = key.field.split(".")
+    if not path:
+        return TABLES.get(key.table, Scenario), part
+    if len(path) == 1:
+        return PARTS[part], attributes(PARTS[part])[path[0]]
+    if path[0] == "signals" and len(path) == 3:
+        return Signal, path[2]
+    return None, path[0]
+
+
+def _parameter(scenario: Scenario, key: Key, text: str, value: Any) -> Any:
+    """A parameter that is text in the scenario stays text; another takes the type it looks like."""
+    part, _, name = key.field.split(".", 2)
+    old = getattr(getattr(owner(scenario, key), part), "parameters", {}).get(name)
+    if isinstance(old, str):
+        return value if isinstance(value, str) else text
+    if isinstance(value, str) and _toml(text) is None:
+        if fold(value) in ("true", "false"):
+            return fields.truth(value)
+        try:
+            return fields.number(value)
+        except ValueError:
+            return value
+    return value
+
+
+def _toml(text: str) -> Any:
+    try:
+        data = tomllib.loads(f"value = {text.strip()}")
+    except (ValueError, RecursionError):
+        return None
+    return data["value"] if len(data) == 1 and not text.strip().count(" #") else None
