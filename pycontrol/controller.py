@@ -1,0 +1,155 @@
+"""The distributed secondary controller."""
+
+import math
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from pycontrol import exact
+from pycontrol.admm import Admm, Settings, Status
+from pycontrol.channel import Channel, check_count
+from pycontrol.consensus import connect
+from pycontrol.dispatch import DispatchAdmm, Offers, PriceAdmm
+from pycontrol.dispatch_vector import VectorAdmm
+from pycontrol.law import Outcome, SampledLaw
+from pycontrol.network import Network, Steps
+from pycontrol.protocol import Bools, Floats, Ints, Measurements
+from pycontrol.teams import Team
+from pycontrol.voltage import VoltageAdmm
+
+FORMS: dict[str, Callable[[Network, Ints, Settings], DispatchAdmm]] = {
+    "price": PriceAdmm,
+    "vector": VectorAdmm,
+}
+Solver = TypeVar("Solver", bound=Admm)
+
+
+def check_form(form: str) -> None:
+    if form not in FORMS:
+        raise ValueError(f"form must be 'price' or 'vector', not {form!r}")
+
+
+class Job(Generic[Solver]):
+    """One team's work on one problem. A solve that misses its deadline resumes next time."""
+
+    def __init__(self, solver: Solver, seats: Ints, premises: bytes = b"") -> None:
+        self.solver = solver
+        self.premises = premises
+        """Settings whose change makes an unfinished solve void."""
+        self._seats = seats
+        self._running: Steps[tuple[Status, Bools | None]] | None = None
+        self._residual = 0.0
+
+    @property
+    def unfinished(self) -> bool:
+        return self._running is not None
+
+    def work(self, solve: Steps[Status], budget: int | None) -> Outcome:
+        """Carry on with the unfinished solve, or else begin this one. Sets no target."""
+        solver, network = self.solver, self.solver.network
+        rounds, iterations = network.rounds, len(solver.residuals) if self.unfinished else 0
+        network.deadline = math.inf if budget is None else rounds + budget
+        self._running = self._running or self._concluded(solve)
+        status, informed = None, None
+        try:
+            next(self._running)
+        except StopIteration as end:
+            (status, informed), self._running = end.value, None
+        if solver.residuals or status:
+            self._residual = solver.residuals[-1] if solver.residuals else 0.0
+        return Outcome(
+            status,
+            target=None,
+            solution=0.0,
+            informed=None if informed is None else informed[self._seats],
+            residual=self._residual,
+            iterations=len(solver.residuals) - iterations,
+            rounds=network.rounds - rounds,
+            messages=(network.rounds - rounds) * len(network.links),
+        )
+
+    def _concluded(self, solve: Steps[Status]) -> Steps[tuple[Status, Bools | None]]:
+        status = yield from solve
+        return status, (yield from self.solver.network.conclude())
+
+
+class DistributedController(SampledLaw):
+    """Solves the voltage problem and dispatch by DC-DistADMM over the communication graph.
+
+    form            "price" or "vector", the form of dispatch.
+    penalty         ADMM's g, or None to have the agents choose it.
+    tolerance       On V and on P, in per unit.
+    max_iterations  For one solve.
+    loss, delay     A packet's chance of being dropped, and the most rounds that it is late.
+    seed            For the losses and delays.
+    round_budget    The rounds that each of the two solves has per sample, or None for no limit.
+
+    The controller keeps its iterates from sample to sample, so use a new one for each run.
+    """
+
+    def __init__(
+        self,
+        *,
+        form: str = "price",
+        penalty: float | None = None,
+        tolerance: float = 1e-8,
+        max_iterations: int = 5000,
+        loss: float = 0.0,
+        delay: int = 0,
+        seed: int = 0,
+        round_budget: int | None = None,
+    ) -> None:
+        super().__init__()
+        check_form(form)
+        if round_budget is not None:
+            check_count("round_budget", round_budget, 0)
+        self._form = form
+        self._settings = Settings(penalty, tolerance, max_iterations)
+        self._channel = Channel(loss, delay, seed)
+        self._budget = round_budget
+        self._streams = 0
+        self._voltage_jobs: dict[Team, Job[VoltageAdmm]] = {}
+        self._dispatch_jobs: dict[Team, Job[DispatchAdmm]] = {}
+
+    def _regroup(self, teams: list[Team]) -> list[Team]:
+        """A team that the change did not touch keeps its jobs. The others start anew."""
+        known = {team.key(): team for team in self._teams}
+        teams = [known.get(team.key(), team) for team in teams]
+        for team in set(self._teams) - set(teams):
+            self._voltage_jobs.pop(team, None)
+            self._dispatch_jobs.pop(team, None)
+        return teams
+
+    def _connect(self, team: Team) -> Network:
+        self._streams += 1
+        return connect(team.size, team.links, self._channel, self._streams)
+
+    def _voltage(self, team: Team, now: Measurements) -> Outcome:
+        units, own = now.gfm, team.gfm
+        beta_v, beta_q = units.beta_v[own], units.beta_q[own]
+        premises = beta_v.tobytes() + beta_q.tobytes()
+        job = self._voltage_jobs.get(team)
+        if job is None or (job.unfinished and job.premises != premises):
+            solver = VoltageAdmm(self._connect(team), team.gfm_seats, self._settings)
+            job = self._voltage_jobs[team] = Job(solver, team.gfm_seats)
+        solver, job.premises = job.solver, premises
+        alpha, centre = exact.voltage_terms(units)
+        weights = exact.common_weights(units.r_v[own], beta_v, beta_q)
+        outcome = job.work(
+            solver.solve(alpha[own], centre[own], now.v_delta, units.u[own], weights, 1 + beta_v),
+            self._budget,
+        )
+        outcome.solution = solver.x
+        if outcome.status not in (None, "unconverged"):
+            outcome.target = solver.common_u + now.gain * (solver.x - solver.common_u)
+        return outcome
+
+    def _dispatch(self, team: Team, shares: Floats, offers: Offers) -> Outcome:
+        if team not in self._dispatch_jobs:
+            solver = FORMS[self._form](self._connect(team), team.gfl_seats, self._settings)
+            self._dispatch_jobs[team] = Job(solver, team.gfl_seats)
+        job = self._dispatch_jobs[team]
+        outcome = job.work(job.solver.solve(shares, offers), self._budget)
+        outcome.solution = job.solver.price
+        if outcome.status not in (None, "unconverged"):
+            outcome.target = job.solver.output
+        return outcome

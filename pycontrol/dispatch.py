@@ -1,0 +1,196 @@
+"""Dispatch in the price form.
+
+Minimise sum (cost_a P^2 / 2 + cost_b P) with p_min <= P <= p_max and sum P = demand, through its
+dual. The common variable is the price, and agent i has the convex cost whose slope is
+P_i(price) - share_i, where P_i(price) = clip((price - cost_b) / cost_a, p_min, p_max).
+"""
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from pycontrol.admm import Admm, Settings, Status
+from pycontrol.network import EPSILON, Network, Steps
+from pycontrol.protocol import Floats, Ints
+
+
+class Offers(NamedTuple):
+    """The data of the units that are dispatched."""
+
+    p_min: Floats
+    p_max: Floats
+    cost_a: Floats
+    cost_b: Floats
+    present: Floats
+    """Where each unit is now. A first solve starts there."""
+
+
+def marginal_price(power: Floats, offers: Offers) -> float:
+    """The largest cost_a P + cost_b of the units above p_min, or else the smallest of all."""
+    marginal = offers.cost_a * power + offers.cost_b
+    return float(marginal.max(where=power > offers.p_min, initial=marginal.min()))
+
+
+class DispatchAdmm(Admm):
+    """What both forms offer. The units are the agents at `seats`."""
+
+    output: Floats
+    """Each unit's P after a solve."""
+    price: float = 0.0
+
+    @abstractmethod
+    def solve(self, shares: Floats, offers: Offers) -> Steps[Status]:
+        """Meet the sum of all agents' shares, or go to the limit that is nearest to it."""
+
+    def set_tolerance(self, size: float) -> None:
+        """Absolute, but relative for powers of a `size` below 1, and never below rounding."""
+        relative = self.settings.tolerance * min(max(size, 1e-6), 1)
+        self.tolerance = max(relative, 64 * EPSILON * size * self.network.size)
+
+
+class PriceAdmm(DispatchAdmm):
+    """With the automatic penalty each agent matches g to its own curvature at the price.
+
+    That is 1 / cost_a between its limits and 0 at one. An iteration is then exact unless a unit
+    meets or leaves a limit, and a bracket on the price keeps such changes from cycling.
+    """
+
+    def __init__(self, network: Network, seats: Ints, settings: Settings) -> None:
+        super().__init__(network, 1, settings)
+        self._seats = seats
+        self._matched = settings.penalty is None
+        self.penalty[0, seats] = settings.penalty or 0.0
+        self._shares = np.zeros(network.size)
+        self._warm = False
+
+    def solve(self, shares: Floats, offers: Offers) -> Steps[Status]:
+        self.begin()
+        if not (yield from self._start(shares, offers)):
+            return "unconverged"
+        status = yield from self.iterate()
+        self.price = float(self.y[0])
+        self.output = self._power[self._seats]
+        if status == "converged" and self._beyond_range():
+            above = self._shortfall > 0
+            self.output = offers.p_max if above else offers.p_min
+            if abs(self._shortfall) > self.tolerance:
+                return "above_capacity" if above else "below_capacity"
+        return status
+
+    def local_step(self) -> tuple[Floats, Floats]:
+        """P = clip((g (y - cost_b) + share - lambda) / (g cost_a + 1)).
+
+        Then g (x - y) = share - lambda - P. The notes are |P - P(y)|, g, and the nearest prices
+        above and below y at which the agent meets or leaves a limit.
+        """
+        price, g = self.y[0], self.penalty[0]
+        margin, surplus = price - self._b, self._shares - self.multiplier[0]
+        self._power = self._clip((g * margin + surplus) / (g * self._a + 1))
+        error = np.abs(self._power - self._clip(margin / self._a))
+        return (surplus - self._power)[None], np.array([error, g, *self._corners])
+
+    def residual(self, force: Floats, weight: Floats, peaks: Floats) -> float:
+        """max(|demand - sum P|, max |P - P(y)|). A shortfall that no price can cure is left out."""
+        self._shortfall = float(force[0]) * self.network.size
+        if self._beyond_range() or (self._matched and self._finish_between_floats(weight, peaks)):
+            return float(peaks[0])
+        return max(abs(self._shortfall), float(peaks[0]))
+
+    def common_step(self, force: Floats, weight: Floats, peaks: Floats) -> Floats:
+        price = float(self.y[0])
+        target = self._bracketed(weight, peaks) if self._matched else price + force[0] / weight[0]
+        return np.array([min(max(target, self._floor), self._ceiling)])
+
+    def adapt(self) -> Steps[None]:
+        yield from ()
+        if self._matched:
+            self._match(self._piece)
+
+    def _start(self, shares: Floats, offers: Offers) -> Steps[bool]:
+        """Agree on the range of prices and on the scales. False if a datum is not finite."""
+        table = np.zeros((5, self.network.size))
+        table[2] = 1.0  # the other agents are units that are fixed at 0
+        table[:, self._seats] = offers
+        self._p_min, self._p_max, self._a, self._b, present = table
+        self._leaves, self._reaches, marginal = self._a * table[[0, 1, 4]] + self._b
+        self._fixed = self._p_min >= self._p_max
+        running = np.where(present > self._p_min, marginal, -np.inf)
+        notes = np.full((5, self.network.size), -np.inf)
+        notes[:4, self._seats] = np.array([-self._leaves, self._reaches, self._a, running])[
+            :, self._seats
+        ]
+        notes[4] = np.maximum(np.abs(shares), np.abs(present))
+        floor, ceiling, a_max, guess, size = (yield from self.network.maximum(notes)).tolist()
+        if not math.isfinite(floor + ceiling + size):
+            return False
+        self._floor, self._ceiling = -floor, ceiling
+        self._below, self._above, self._plateaus = -math.inf, math.inf, 0
+        self.set_tolerance(size)
+        least_penalty = self.settings.penalty or 1 / a_max
+        self.accuracy[:] = self.tolerance / 4, self.relative_accuracy * least_penalty
+        self.accuracy /= self.network.size
+        self.y[0] = min(max(self.y[0] if self._warm else guess, self._floor), self._ceiling)
+        self.multiplier += shares - (self._shares if self._warm else present)
+        self._shares, self._warm = shares, True
+        self._corners = (self._a, self._a)  # only matched penalties need them
+        if self._matched:
+            self._match(None)
+        return True
+
+    def _clip(self, power: Floats) -> Floats:
+        return np.minimum(np.maximum(power, self._p_min), self._p_max)
+
+    def _match(self, before: Floats | None) -> None:
+        """An agent on another piece of P(y) than before takes its slope, and lambda = share - P."""
+        price = self.y[0]
+        under, over = price < self._leaves, price > self._reaches
+        self._piece: Floats = np.subtract(over, under, dtype=float)
+        self.penalty = (~(under | over | self._fixed) / self._a)[None]
+        settled = self._shares - self._clip((price - self._b) / self._a)
+        changed = True if before is None else self._piece != before
+        np.copyto(self.multiplier[0], settled, where=changed)
+        up = np.where(under, self._leaves, self._reaches)
+        down = np.where(over, self._reaches, self._leaves)
+        up[over | self._fixed], down[under | self._fixed] = np.inf, -np.inf
+        self._corners = (-up, down)
+
+    def _beyond_range(self) -> bool:
+        return bool(self.y[0] >= self._ceiling if self._shortfall > 0 else self.y[0] <= self._floor)
+
+    def _step_and_corner(self, weight: Floats, peaks: Floats) -> tuple[float, float]:
+        """The step shortfall / sum g, infinite if no unit is free, and the next corner that way."""
+        _, steepest, up, down = peaks.tolist()
+        corner = min(-up, self._ceiling) if self._shortfall > 0 else max(down, self._floor)
+        if steepest == 0:
+            return math.inf, corner
+        return self._shortfall / max(float(weight[0]) * self.network.size, steepest), corner
+
+    def _finish_between_floats(self, weight: Floats, peaks: Floats) -> bool:
+        """With nearly linear costs the last step may be too small for y. Take it in P instead."""
+        price = float(self.y[0])
+        step, corner = self._step_and_corner(weight, peaks)
+        if abs(self._shortfall) <= self.tolerance or abs(step) > math.ulp(price):
+            return False
+        if corner == price and self._above - self._below > 2 * math.ulp(price):
+            return False
+        self._power = self._clip(self._power + self.penalty[0] * step)
+        return True
+
+    def _bracketed(self, weight: Floats, peaks: Floats) -> float:
+        """The ADMM step, unless it leaves the prices that earlier shortfalls have left open."""
+        price, rising = float(self.y[0]), self._shortfall > 0
+        if abs(self._shortfall) <= self.tolerance:
+            return price
+        step, corner = self._step_and_corner(weight, peaks)
+        self._below, self._above = (price, self._above) if rising else (self._below, price)
+        far = min(self._above, self._ceiling) if rising else max(self._below, self._floor)
+        if step == math.inf:
+            self._plateaus += 1
+            return corner if self._plateaus % 2 else (corner + far) / 2
+        target = price + step if price + step != price else math.nextafter(price, far)
+        target = min(max(target, self._floor), self._ceiling)
+        if self._below < target < self._above:
+            return target
+        return (far + (min(corner, far) if rising else max(corner, far))) / 2

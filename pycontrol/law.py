@@ -1,0 +1,162 @@
+"""The sampled law that both controllers share: teams, fall-backs, statistics and flags."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from pycontrol import exact
+from pycontrol.admm import Status
+from pycontrol.dispatch import Offers, marginal_price
+from pycontrol.protocol import OFFLINE, Bools, Floats, Ints, Measurements, Targets
+from pycontrol.teams import Team, form_teams
+
+FLAGS = (
+    "voltage_infeasible",
+    "demand_above_capacity",
+    "demand_below_capacity",
+    "voltage_deadline",
+    "dispatch_deadline",
+    "voltage_unconverged",
+    "dispatch_unconverged",
+    "cut_off",
+)
+
+
+@dataclass
+class Outcome:
+    """What one team made of one problem in one sample."""
+
+    status: Status | None
+    """None if the deadline came first."""
+    target: Floats | float | None
+    """None to hold."""
+    solution: float
+    """x, or the price."""
+    informed: Bools | None = None
+    """The units that act on the target, or None for all."""
+    residual: float = 0.0
+    iterations: int = 0
+    rounds: int = 0
+    messages: int = 0
+
+    def flag(self, problem: str) -> str:
+        subject = "demand" if self.status in ("above_capacity", "below_capacity") else problem
+        return f"{subject}_{self.status or 'deadline'}"
+
+
+class SampledLaw(ABC):
+    """A `Controller` that leaves the solving of the two problems to a subclass."""
+
+    def __init__(self) -> None:
+        self._topology: tuple[bytes, ...] | None = None
+        self._teams: list[Team] = []
+        self._cut_off = False
+
+    @abstractmethod
+    def _voltage(self, team: Team, now: Measurements) -> Outcome:
+        """The target u_common + gain (x - u_common)."""
+
+    @abstractmethod
+    def _dispatch(self, team: Team, shares: Floats, offers: Offers) -> Outcome:
+        """The cheapest outputs that add up to the shares."""
+
+    def _regroup(self, teams: list[Team]) -> list[Team]:
+        """The teams to work with after a change of topology."""
+        return teams
+
+    def update(self, measurements: Measurements) -> Targets:
+        """The targets for the next ramp. A unit without a new one holds; an offline one gets 0."""
+        now, gfl = measurements, measurements.gfl
+        self._follow_topology(now)
+        u = np.array(now.gfm.u, dtype=float)
+        p_min = np.minimum(gfl.p_min, gfl.p_max)
+        p_ref = np.minimum(np.fmax(gfl.P_ref, p_min), gfl.p_max, dtype=float)
+        table = np.array([p_min, gfl.p_max, gfl.cost_a, gfl.cost_b, p_ref])
+        voltage, dispatch, demand = [], [], 0.0
+        for team in self._teams:
+            shares = team.shares(now)
+            if team.takes_schedule or now.demand is None or not self._scheduled:
+                demand += float(shares.sum())
+            if team.sets_voltage:
+                voltage.append(self._voltage(team, now))
+                _apply(voltage[-1], u, team.gfm)
+            if team.dispatches(now):
+                dispatch.append(self._dispatch(team, shares, Offers(*table[:, team.gfl])))
+                _apply(dispatch[-1], p_ref, team.gfl)
+        p_ref = np.minimum(np.maximum(p_ref, p_min), gfl.p_max)
+        u[self._offline[0]], p_ref[self._offline[1]] = 0.0, 0.0
+        raised = {o.flag("voltage") for o in voltage} | {o.flag("dispatch") for o in dispatch}
+        if self._cut_off:
+            raised.add("cut_off")
+        statistics = {
+            **_statistics("voltage", "x", voltage),
+            "dispatch.demand": _finite(demand),
+            **_statistics("dispatch", "price", dispatch),
+            "messages": sum(outcome.messages for outcome in voltage + dispatch),
+        }
+        return Targets(u, p_ref, statistics, tuple(flag for flag in FLAGS if flag in raised))
+
+    def _follow_topology(self, now: Measurements) -> None:
+        topology = tuple(
+            np.asarray(a).tobytes() for a in (now.links, now.gfm.island, now.gfl.island)
+        )
+        if topology != self._topology:
+            teams, self._cut_off = form_teams(now)
+            self._teams, self._topology = self._regroup(teams), topology
+            self._scheduled = any(team.takes_schedule for team in teams)
+            self._offline = now.gfm.island == OFFLINE, now.gfl.island == OFFLINE
+
+
+def _apply(outcome: Outcome, values: Floats, units: Ints) -> None:
+    if outcome.target is None:
+        return
+    if outcome.informed is None:
+        values[units] = outcome.target
+    else:
+        values[units] = np.where(outcome.informed, outcome.target, values[units])
+
+
+def _finite(value: float) -> float:
+    return value if math.isfinite(value) else 0.0
+
+
+def _statistics(problem: str, solution: str, outcomes: list[Outcome]) -> dict[str, float]:
+    """Teams work at the same time, so the effort is the largest. The solution is the first's."""
+    outcomes = outcomes or [Outcome("converged", None, 0.0)]
+    return {
+        f"{problem}.iterations": max([outcome.iterations for outcome in outcomes]),
+        f"{problem}.rounds": max([outcome.rounds for outcome in outcomes]),
+        f"{problem}.{solution}": _finite(outcomes[0].solution),
+        f"{problem}.residual": _finite(max([outcome.residual for outcome in outcomes])),
+    }
+
+
+class ExactController(SampledLaw):
+    """The same law from the closed forms, for tests and analysis. It sends no messages."""
+
+    def _voltage(self, team: Team, now: Measurements) -> Outcome:
+        units = now.gfm
+        alpha, centre = (terms[team.gfm] for terms in exact.voltage_terms(units))
+        x = exact.solve_voltage(alpha, centre, now.v_delta)[0]
+        if not math.isfinite(x):
+            return Outcome("unconverged", None, 0.0)
+        u = units.u[team.gfm]
+        weights = exact.common_weights(units.r_v, units.beta_v, units.beta_q)[team.gfm]
+        common = float(u.min() + np.average(u - u.min(), weights=weights))
+        empty = centre.max() - now.v_delta > centre.min() + now.v_delta
+        return Outcome("infeasible" if empty else "converged", common + now.gain * (x - common), x)
+
+    def _dispatch(self, team: Team, shares: Floats, offers: Offers) -> Outcome:
+        demand = float(shares.sum())
+        if not math.isfinite(demand):
+            return Outcome("unconverged", None, 0.0)
+        power = exact.solve_dispatch(demand, *offers[:4])[0]
+        price = marginal_price(power, offers)
+        rounding = 1e-12 * np.abs(shares).sum()
+        if demand > offers.p_max.sum() + rounding:
+            return Outcome("above_capacity", power, price)
+        if demand < offers.p_min.sum() - rounding:
+            return Outcome("below_capacity", power, price)
+        return Outcome("converged", power, price)
