@@ -1,0 +1,87 @@
+"""Stepping a Co-Simulation FMU, through discarded steps and early returns."""
+
+import math
+from collections.abc import Sequence
+
+from cosim.fmi.errors import FmuError
+from cosim.fmi.instance import Instance
+from cosim.fmi.native import Native
+from cosim.fmi.plan import Leg
+
+SHORTEST_STEP = 1e-9
+_MAX_STALLS = 100
+_REGROWTH = 1.05
+
+
+class CoSimulation(Instance):
+    """A discarded step is repeated in halves.
+
+    An FMI 3 FMU is unchanged by a discard. An FMI 2 FMU is rolled back; if it cannot be, the step
+    goes on from the last time that it reports as successful, which that standard does not promise.
+    """
+
+    def __init__(self, native: Native) -> None:
+        super().__init__(native)
+        self._longest = math.inf
+        self._interpolates = False
+        self._rewinds = self.plan.version == 2 and self.plan.interface.rollback
+
+    def _begin(self, inputs: Sequence[float]) -> tuple[bool, bool]:
+        plan = self.plan
+        continuous = [variable for variable in plan.inputs if variable.continuous]
+        self._interpolates = (
+            plan.interface.interpolates
+            and len(continuous) == len(plan.inputs)
+            and (plan.version == 2 or all(variable.intermediate for variable in continuous))
+        )
+        self._no_slopes = [0.0] * len(plan.inputs)
+        return plan.interface.rollback, self._interpolates
+
+    def _run(self, legs: Sequence[Leg], *, on_trial: bool) -> bool:
+        if self._rewinds and not self.plan.step:
+            self._checkpoint()
+        final = not (on_trial or self._rewinds)
+        while not all(self._leg(*leg, final) for leg in legs):
+            self._rewind()
+        self._longest *= _REGROWTH
+        return True
+
+    def _leg(
+        self, end: float, values: Sequence[float], slopes: Sequence[float] | None, final: bool
+    ) -> bool:
+        """Take one step, in pieces if need be. False if all must start again."""
+        start, stalls, now = self.time, 0, values
+        size = self.plan.step or end - start
+        while True:
+            piece = size if size <= self._longest else size / math.ceil(size / self._longest)
+            self._inputs.set(now)
+            if self._interpolates:
+                self.native.set_slopes(self.time, now, slopes or self._no_slopes)
+            reached, discarded = self.native.do_step(self.time, piece, final)
+            if reached is None:
+                reached = end if piece == size else self.time + piece
+            if discarded:
+                self._shorten(piece)
+                if self._rewinds:
+                    return False
+            stalls = stalls + 1 if reached <= self.time else 0
+            if stalls > _MAX_STALLS:
+                raise FmuError("it keeps returning from its step without advancing")
+            self.time, size = reached, end - reached
+            if size <= 1e-13 * max(end, 1.0):
+                self.time = end
+                return True
+            if slopes:
+                now = [v + s * (reached - start) for v, s in zip(values, slopes, strict=True)]
+
+    def _shorten(self, refused: float) -> None:
+        if self.plan.step:
+            raise FmuError(f"it discarded its fixed step of {refused:g} s; try a shorter one")
+        if refused < SHORTEST_STEP:
+            raise FmuError(f"it discarded every step, down to {refused:.1g} s")
+        if self.plan.version == 2 and not self._rewinds and not self.warnings:
+            self.warnings.append(
+                f"it discarded a step of {refused:.3g} s and cannot roll back, so the run went on "
+                "from where it stopped, which FMI 2.0 does not promise to work"
+            )
+        self._longest = refused / 2

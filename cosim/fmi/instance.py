@@ -1,0 +1,137 @@
+"""What the two interfaces share: initialisation, and steps that can be taken back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from cosim.fmi.channel import Channel
+from cosim.fmi.native import Native
+from cosim.fmi.plan import Leg, Started
+from cosim.fmi.variables import Variable
+
+
+class Instance(ABC):
+    """A running FMU, whose time starts at 0.
+
+    `advance` steps for good. `attempt` steps on trial: unless `accept` follows, whatever is called
+    next starts again from where the attempt did.
+    """
+
+    def __init__(self, native: Native) -> None:
+        self.native = native
+        self.plan = native.plan
+        self.time = 0.0
+        self.warnings: list[str] = []
+        self._inputs = Channel(native, self.plan.inputs)
+        self._outputs = Channel(native, self.plan.outputs)
+        self._initialised = False
+        self._saved_time: float | None = None
+        self._on_trial = False
+
+    def start(self, inputs: Sequence[float]) -> Started:
+        """Set the parameters and the first inputs, and initialise."""
+        settings = self.plan.parameters
+        if structural := [s for s in settings if s[0].causality == "structuralParameter"]:
+            self.native.call("EnterConfigurationMode")
+            self._assign(structural)
+            self.native.call("ExitConfigurationMode")
+        self._assign(
+            [s for s in settings if s[0].causality not in ("structuralParameter", "input")]
+        )
+        self.native.enter_initialisation()
+        constant_inputs = [s for s in settings if s[0].causality == "input"]
+        self._assign(constant_inputs)
+        self._keep_elements(constant_inputs)
+        self._inputs.set(inputs)
+        self.native.call("ExitInitializationMode")
+        self._initialised = True
+        reversible, interpolates = self._begin(inputs)
+        return Started(self._outputs.get(), reversible, interpolates)
+
+    def _assign(self, settings: Sequence[tuple[Variable, Any]]) -> None:
+        Channel(self.native, [variable for variable, _ in settings]).set([v for _, v in settings])
+
+    def _keep_elements(self, settings: Sequence[tuple[Variable, Any]]) -> None:
+        """An array is set whole, so its constant elements must go along with the others."""
+        for variable, value in settings:
+            self._inputs.preset(variable, value)
+
+    def advance(self, legs: Sequence[Leg]) -> list[float]:
+        """Take the steps, and give the outputs at the end of the last."""
+        self._take_back()
+        self._run(legs, on_trial=False)
+        self._saved_time = None
+        return self._outputs.get()
+
+    def attempt(self, legs: Sequence[Leg]) -> list[float] | None:
+        """Take the steps on trial. None means that these ones could not be taken back."""
+        self._take_back()
+        self._checkpoint()
+        self._on_trial = True
+        return self._outputs.get() if self._run(legs, on_trial=True) else None
+
+    def accept(self) -> None:
+        """Keep the last attempt."""
+        self._on_trial, self._saved_time = False, None
+
+    def assign(self, settings: Sequence[tuple[Variable, Any]]) -> None:
+        """Change tunable parameters, or inputs that are not among the plan's."""
+        self._take_back()
+        self._saved_time = None
+        self._change(settings)
+
+    def evaluate(self, inputs: Sequence[float]) -> list[float]:
+        """The outputs for new inputs, with no step. Co-Simulation FMUs need not support this."""
+        self._take_back()
+        self._saved_time = None
+        self._apply(inputs)
+        return self._outputs.get()
+
+    def read(self, variables: Sequence[Variable]) -> list[float]:
+        self._take_back()
+        return Channel(self.native, variables).get()
+
+    def jacobian(
+        self, outputs: Sequence[Variable], inputs: Sequence[Variable]
+    ) -> list[list[float]]:
+        """The directional derivatives d outputs / d inputs, as one list for each input."""
+        self._take_back()
+        return self.native.jacobian(outputs, inputs)
+
+    def close(self) -> None:
+        self.native.free(self._initialised)
+
+    def _checkpoint(self) -> None:
+        if self._saved_time is None:
+            self._save()
+            self._saved_time = self.time
+
+    def _take_back(self) -> None:
+        if self._on_trial:
+            self._rewind()
+            self._on_trial = False
+
+    def _rewind(self) -> None:
+        assert self._saved_time is not None
+        self.time = self._saved_time
+        self._restore()
+
+    def _save(self) -> None:
+        self.native.save()
+
+    def _restore(self) -> None:
+        self.native.restore()
+
+    def _change(self, settings: Sequence[tuple[Variable, Any]]) -> None:
+        self._assign(settings)
+
+    def _apply(self, inputs: Sequence[float]) -> None:
+        self._inputs.set(inputs)
+
+    @abstractmethod
+    def _begin(self, inputs: Sequence[float]) -> tuple[bool, bool]:
+        """Get ready for the first step: (can steps be taken back, do inputs follow slopes)."""
+
+    @abstractmethod
+    def _run(self, legs: Sequence[Leg], *, on_trial: bool) -> bool:
+        """Take the steps. False if a trial had to stop short."""

@@ -1,0 +1,40 @@
+"""All that is needed to start an instance. It pickles, so that it can go to a worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cosim.fmi.description import Interface
+from cosim.fmi.variables import Variable
+
+Leg = tuple[float, Sequence[float], Sequence[float] | None]
+"""One communication step: its end, the inputs at its start, and their slopes or None."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    version: int
+    interface: Interface
+    token: str
+    library: Path
+    resources: Path
+    n_states: int
+    n_indicators: int
+    inputs: Sequence[Variable]
+    outputs: Sequence[Variable]
+    parameters: Sequence[tuple[Variable, Any]]
+    tolerance: float
+    step: float | None
+    """The size of every communication step, if that is fixed."""
+
+
+@dataclass(frozen=True)
+class Started:
+    """What is known of an instance once it is initialised."""
+
+    outputs: list[float]
+    reversible: bool
+    """Whether `attempt` can be used."""
+    interpolates: bool
+    """Whether the inputs follow their slopes within a step."""

@@ -1,0 +1,122 @@
+"""The one interface to a running FMU, whatever its version and interface and wherever it runs."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+from cosim.fmi.contained import ContainedHost
+from cosim.fmi.description import Interface
+from cosim.fmi.errors import FmuError
+from cosim.fmi.host import Host, LocalHost
+from cosim.fmi.package import Fmu
+from cosim.fmi.plan import Leg, Plan, Started
+from cosim.fmi.variables import Variable
+
+
+class Runner:
+    """An instance of an FMU. The methods are those of `instance.Instance`.
+
+    With a `timeout`, it runs in a worker process of its own, and a call may take that many seconds
+    without advancing its time. With None it runs in this process, which suits only FMUs that are
+    known to be sound. Any failure closes it and raises an FmuError that starts with `label` and
+    quotes the FMU's log.
+    """
+
+    def __init__(
+        self,
+        fmu: Fmu,
+        interface: Interface,
+        *,
+        label: str,
+        inputs: Sequence[Variable] = (),
+        outputs: Sequence[Variable] = (),
+        parameters: Sequence[tuple[Variable, Any]] = (),
+        tolerance: float = 1e-8,
+        step: float | None = None,
+        timeout: float | None = 30.0,
+    ) -> None:
+        about = fmu.description
+        self.plan = Plan(
+            version=about.version,
+            interface=interface,
+            token=about.token,
+            library=fmu.library(interface),
+            resources=fmu.folder / "resources",
+            n_states=about.n_states,
+            n_indicators=about.n_indicators,
+            inputs=tuple(inputs),
+            outputs=tuple(outputs),
+            parameters=tuple(parameters),
+            tolerance=tolerance,
+            step=step,
+        )
+        self.label = label
+        self.warnings: list[str] = []
+        self._accepted = False
+        self._closed = False
+        self._host: Host = (
+            LocalHost() if timeout is None else ContainedHost(interface.kind, timeout)
+        )
+
+    def start(self, inputs: Sequence[float]) -> Started:
+        self._request("instantiate", self.plan)
+        return self._request("start", inputs)
+
+    def advance(self, legs: Sequence[Leg]) -> list[float]:
+        return self._finite(self._request("advance", legs))
+
+    def attempt(self, legs: Sequence[Leg]) -> list[float] | None:
+        outputs = self._request("attempt", legs)
+        return outputs and self._finite(outputs)
+
+    def accept(self) -> None:
+        """Keep the last attempt. The news travels with the next request."""
+        self._accepted = True
+
+    def assign(self, settings: Sequence[tuple[Variable, Any]]) -> None:
+        self._request("assign", settings)
+
+    def evaluate(self, inputs: Sequence[float]) -> list[float]:
+        return self._finite(self._request("evaluate", inputs))
+
+    def read(self, variables: Sequence[Variable]) -> list[float]:
+        return self._request("read", variables)
+
+    def jacobian(
+        self, outputs: Sequence[Variable], inputs: Sequence[Variable]
+    ) -> list[list[float]]:
+        return self._request("jacobian", outputs, inputs)
+
+    def close(self) -> None:
+        if not self._closed:
+            self._closed = True
+            self._host.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _request(self, method: str, *arguments: Any) -> Any:
+        if self._closed:
+            raise FmuError(f"{self.label} is closed.")
+        accepted, self._accepted = self._accepted, False
+        try:
+            result, self.warnings = self._host.request(accepted, method, arguments)
+        except FmuError as error:
+            raise self._failure(str(error)) from None
+        return result
+
+    def _finite(self, outputs: list[float]) -> list[float]:
+        if not math.isfinite(sum(outputs)):
+            for variable, value in zip(self.plan.outputs, outputs, strict=True):
+                if not math.isfinite(value):
+                    raise self._failure(f"its output {variable.name!r} is {value}")
+        return outputs
+
+    def _failure(self, cause: str) -> FmuError:
+        self.close()
+        lines = ["".join(c if c.isprintable() else " " for c in line) for line in self._host.log()]
+        log = "Its log ends:\n  " + "\n  ".join(lines) if lines else "Its log is empty."
+        return FmuError(f"{self.label} failed: {cause}. {log}")
