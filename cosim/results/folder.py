@@ -1,0 +1,184 @@
+"""A result's folder: which files are ours, and how they are replaced."""
+
+import hashlib
+import json
+import os
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from cosim.errors import InputError
+from cosim.scenario.schema import Scenario
+
+FORMAT = 1
+SIGNALS = "results.csv"
+SAMPLES = "samples.csv"
+SUMMARY = "summary.json"
+SCENARIO = "scenario.toml"
+REPORT = "report.html"
+MAT = "results.mat"
+
+
+@contextmanager
+def writing(directory: Path) -> Iterator[None]:
+    """Turn the system's refusal to write into a message for the user."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or directory}: cannot write the results ({error.strerror or error}). "
+            "Choose another output folder, or close the program that has the file open."
+        ) from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` once it is complete."""
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        yield temporary
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_summary(directory: Path, summary: Mapping[str, Any]) -> None:
+    """Write strict JSON: a number that is not finite becomes null."""
+    options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE | orjson.OPT_NON_STR_KEYS
+    with replacing(directory / SUMMARY) as temporary:
+        temporary.write_bytes(orjson.dumps(summary, default=_plain, option=options))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return dict(value)
+    return list(value) if isinstance(value, tuple) else str(value)
+
+
+def read_summary(directory: Path) -> dict[str, Any]:
+    path = directory / SUMMARY
+    try:
+        summary = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read it ({error.strerror}). "
+            "Give the folder that `vpp run --out` or `Result.save` wrote."
+        ) from error
+    except ValueError as error:
+        raise InputError(f"{path}: not valid JSON ({error}). Run the scenario again.") from error
+    version = summary.get("format") if isinstance(summary, dict) else None
+    if not isinstance(version, int) or "status" not in summary:
+        raise InputError(f"{path}: not a run's summary: it needs the keys 'format' and 'status'.")
+    if version > FORMAT:
+        raise InputError(
+            f"{path}: format {version} is newer than this version reads ({FORMAT}). "
+            "Upgrade with `pip install --upgrade vpp-cosim`."
+        )
+    return summary
+
+
+def scenario_path(directory: Path, summary: Mapping[str, Any]) -> Path:
+    """Where a result's resolved scenario is."""
+    record = summary.get("scenario")
+    name = record.get("file", SCENARIO) if isinstance(record, dict) else SCENARIO
+    return directory / Path(str(name)).name
+
+
+def _digest(path: Path) -> str | None:
+    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+
+
+def _earlier_summary(directory: Path) -> dict[str, Any]:
+    try:
+        return read_summary(directory)
+    except InputError:
+        return {}
+
+
+def _our_scenario(directory: Path, summary: Mapping[str, Any]) -> Path | None:
+    """The scenario file that an earlier result wrote, unless it has been edited since."""
+    path, record = scenario_path(directory, summary), summary.get("scenario")
+    digest = record.get("sha256") if isinstance(record, dict) else None
+    return path if digest and digest == _digest(path) else None
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    return first.exists() and second.exists() and first.samefile(second)
+
+
+def _refuse_to_overwrite(directory: Path, inputs: Collection[Path]) -> None:
+    for name in (SIGNALS, SAMPLES, SUMMARY, REPORT):
+        if any(_same_file(path, directory / name) for path in inputs):
+            raise InputError(
+                f"{directory / name}: the run reads this file, and its results would replace it. "
+                "Choose another output folder, or rename the file."
+            )
+
+
+def protect_input(directory: str | Path, source: str | Path) -> None:
+    """Make sure that results saved in `directory` leave the scenario file `source` as it is.
+
+    A scenario that the user wrote or edited is always safe. This also covers one that an
+    earlier run wrote there, which becomes the user's own by being run.
+    """
+    directory, source = Path(directory), Path(source)
+    with writing(directory):
+        _refuse_to_overwrite(directory, [source])
+        summary = _earlier_summary(directory)
+        ours = _our_scenario(directory, summary)
+        if ours and _same_file(ours, source):
+            write_summary(directory, {**summary, "scenario": {"file": ours.name}})
+
+
+def prepare(directory: Path, scenario: Scenario, keep: Collection[Path] = ()) -> dict[str, Any]:
+    """Clear an earlier result out of a folder, and start a new one with its scenario.
+
+    Until the final summary replaces it, the folder holds one that says "interrupted", which is
+    the truth if the process is killed. Returns the summary's `scenario` entry.
+    """
+    _refuse_to_overwrite(directory, scenario.files())
+    directory.mkdir(parents=True, exist_ok=True)
+    earlier = _earlier_summary(directory)
+    record = _write_scenario(directory, scenario, _our_scenario(directory, earlier))
+    message = "The run has not finished: it is still going, or it was killed."
+    unfinished = {"format": FORMAT, "status": "interrupted", "message": message}
+    write_summary(directory, {**unfinished, "warnings": [], "metrics": {}, "scenario": record})
+    for name in (SIGNALS, SAMPLES, *((REPORT, MAT) if earlier else ())):
+        if not any(_same_file(path, directory / name) for path in keep):
+            (directory / name).unlink(missing_ok=True)
+    return record
+
+
+def _write_scenario(directory: Path, scenario: Scenario, ours: Path | None) -> dict[str, Any]:
+    """Write scenario.toml, or scenario.resolved.toml where that name is the user's."""
+    temporary = directory / f".{SCENARIO}.{os.getpid()}.tmp"
+    try:
+        scenario.save(temporary)
+        digest = _digest(temporary)
+        path = next(
+            path
+            for path in _scenario_names(directory)
+            if path == ours or not os.path.lexists(path) or _digest(path) == digest
+        )
+        record = {"name": scenario.name, "file": path.name}
+        if path == ours or not path.exists():
+            temporary.replace(path)
+            record["sha256"] = str(digest)
+    finally:
+        temporary.unlink(missing_ok=True)
+    if ours and ours != path:
+        ours.unlink()
+    return record
+
+
+def _scenario_names(directory: Path) -> Iterator[Path]:
+    yield directory / SCENARIO
+    yield directory / "scenario.resolved.toml"
+    for number in count(2):
+        yield directory / f"scenario.resolved.{number}.toml"

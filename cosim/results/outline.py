@@ -1,0 +1,81 @@
+"""What the plots show of a run, in bounded memory."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim.results.quantities import Quantities
+from cosim.results.tables import Sample, chunks
+from cosim.results.thinning import Thinned
+from pycontrol.protocol import Floats
+
+EFFORT = ("voltage.rounds", "dispatch.rounds", "voltage.iterations", "dispatch.iterations")
+# Each group of curves, and the table whose components it has a curve for.
+GROUPS = {
+    "frequency": "gfm",
+    "unit_voltage": "gfm",
+    "bus_voltage": "bus",
+    "sharing": "gfm",
+    "unit_power": "gfm",
+    "dispatch": "gfl",
+    "u": "gfm",
+}
+_VALUES = 500_000
+_MIN_ROWS, _MAX_ROWS = 400, 4000
+
+
+class Outline:
+    """The plotted quantities, thinned as they arrive."""
+
+    def __init__(self, quantities: Quantities) -> None:
+        self.quantities = quantities
+        sizes = [len(getattr(quantities.scenario, table)) for table in GROUPS.values()]
+        self._cuts = np.cumsum(sizes)[:-1]
+        columns = 1 + sum(sizes)
+        self._signals = Thinned(columns, min(max(_VALUES // columns, _MIN_ROWS), _MAX_ROWS))
+        self._effort = Thinned(1 + len(EFFORT), _MAX_ROWS)
+        self.flags: Counter[str] = Counter()
+        self.first_flagged: dict[str, float] = {}
+        self.row_count = self.sample_count = 0
+
+    @np.errstate(all="ignore")  # a diverging run may overflow
+    def add_rows(self, rows: Floats) -> None:
+        quantities = self.quantities
+        self.row_count += len(rows)
+        for block in chunks(rows):
+            groups = {
+                "frequency": quantities.frequency(block),
+                "unit_voltage": quantities.signal(block, "gfm", "V"),
+                "bus_voltage": quantities.signal(block, "bus", "V"),
+                "sharing": quantities.sharing(block),
+                "unit_power": quantities.signal(block, "gfm", "P"),
+                "dispatch": quantities.signal(block, "gfl", "P"),
+                "u": quantities.signal(block, "gfm", "u"),
+            }
+            self._signals.add(np.hstack([block[:, :1], *(groups[name] for name in GROUPS)]))
+
+    def add_samples(self, samples: Sequence[Sample]) -> None:
+        self.sample_count += len(samples)
+        keys = ("time", *EFFORT)
+        self._effort.add(np.array([[s.get(key, math.nan) for key in keys] for s in samples], float))
+        for sample in samples:
+            for flag in filter(None, sample["flags"].split(";")):
+                self.flags[flag] += 1
+                self.first_flagged.setdefault(flag, sample["time"])
+
+    @property
+    def rows_per_bucket(self) -> int:
+        """How many rows each plotted minimum and maximum stand for; 2 means that all are shown."""
+        return self._signals.width
+
+    def signals(self) -> tuple[Floats, dict[str, Floats]]:
+        """The times, and for each of GROUPS a column per component."""
+        rows = self._signals.rows()
+        return rows[:, 0], dict(zip(GROUPS, np.hsplit(rows[:, 1:], self._cuts), strict=True))
+
+    def effort(self) -> tuple[Floats, Floats]:
+        """The sample times, and a column for each of EFFORT."""
+        rows = self._effort.rows()
+        return rows[:, 0], rows[:, 1:]

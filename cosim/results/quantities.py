@@ -1,0 +1,62 @@
+"""The engineering quantities behind the metrics and the plots, from rows of results.csv."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from cosim.scenario import timeline
+from cosim.scenario.schema import Scenario
+from pycontrol.protocol import Floats, Ints
+
+# A row this close to an event is at the event, and shows the values after it.
+SAME_INSTANT = 1e-9
+_DARK = 1e-9
+
+
+class Quantities:
+    """Each method gives a column per unit or bus, with NaN where it is tripped or dark."""
+
+    def __init__(self, scenario: Scenario, columns: Sequence[str]) -> None:
+        self.scenario = scenario
+        self._position = {name: index for index, name in enumerate(columns)}
+        self._columns: dict[tuple[str, str], Ints] = {}
+        changes = timeline.changes(scenario)
+        self.event_times = np.array(sorted({change.time for change in changes}))
+        self._changes: dict[tuple[str, str], list[timeline.Change]] = defaultdict(list)
+        for change in changes:
+            self._changes[change.key.table, change.key.field].append(change)
+
+    def setting(self, table: str, field: str, times: Floats) -> Floats:
+        """A key of every component of a table through its events, with a row per time."""
+        start = np.array([getattr(item, field) for item in getattr(self.scenario, table)], float)
+        values = np.broadcast_to(start, (len(times), len(start)))
+        if changes := self._changes.get((table, field)):
+            values = values.copy()
+            for change in changes:
+                first = np.searchsorted(times, change.time - SAME_INSTANT)
+                values[first:, change.key.index] = change.value
+        return values
+
+    def signal(self, block: Floats, table: str, field: str) -> Floats:
+        """The recorded `<name>.<field>` of every component of a table."""
+        if (table, field) not in self._columns:
+            names = (f"{item.name}.{field}" for item in getattr(self.scenario, table))
+            self._columns[table, field] = np.array([self._position[n] for n in names], np.intp)
+        values = block[:, self._columns[table, field]]
+        values[np.isinf(values)] = np.nan
+        if table == "bus":
+            values[np.abs(values) < _DARK] = np.nan
+        else:
+            values[self.setting(table, "connected", block[:, 0]) == 0] = np.nan
+        return values
+
+    def frequency(self, block: Floats) -> Floats:
+        """f = omega / (2 pi), in Hz."""
+        return self.signal(block, "gfm", "omega") / (2 * math.pi)
+
+    def sharing(self, block: Floats) -> Floats:
+        """r_v (Qavg - q_set), which is equal among units that share reactive power."""
+        r_v, q_set = (self.setting("gfm", field, block[:, 0]) for field in ("r_v", "q_set"))
+        return r_v * (self.signal(block, "gfm", "Qavg") - q_set)

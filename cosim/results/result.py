@@ -1,0 +1,132 @@
+"""The result of a run, and reading one back from its folder."""
+
+from __future__ import annotations
+
+import shutil
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cosim.results import folder, tables
+from cosim.results.outline import Outline
+from cosim.results.quantities import Quantities
+from cosim.results.stream import Stream
+from cosim.results.tables import Sample
+from cosim.scenario import load
+from cosim.scenario.schema import Scenario
+from pycontrol.protocol import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """What `cosim.simulate` and `cosim.load_result` return.
+
+    `signals` and `samples` are results.csv and samples.csv as DataFrames, `summary` is
+    summary.json as a dict, and `scenario` is what was run.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        summary: dict[str, Any],
+        columns: list[str],
+        rows: Floats | None,
+        samples: list[Sample] | None,
+        stream: Stream | None = None,
+        outline: Outline | None = None,
+    ) -> None:
+        self.scenario, self.summary = scenario, summary
+        self._columns = columns
+        # A long streamed run has no rows or samples here: only its files and its outline.
+        self._rows, self._samples = rows, samples
+        self._stream, self._outline = stream, outline
+        self._streamed_scenario = summary.get("scenario")
+        self._exports: list[Path] = []
+
+    def _stored(self, name: str) -> Path:
+        assert self._stream is not None
+        return self._stream.intact_directory() / name
+
+    def _all_rows(self) -> Floats:
+        if self._rows is None:
+            self._rows = tables.read_signals(self._stored(folder.SIGNALS))[1]
+        return self._rows
+
+    def _all_samples(self) -> list[Sample]:
+        if self._samples is None:
+            self._samples = tables.read_samples(self._stored(folder.SAMPLES))
+        return self._samples
+
+    @cached_property
+    def signals(self) -> pd.DataFrame:
+        """A row per output step: `time`, then `<name>.<signal>` for each unit and bus."""
+        import pandas as pd
+
+        return pd.DataFrame(self._all_rows(), columns=self._columns, copy=True)
+
+    @cached_property
+    def samples(self) -> pd.DataFrame:
+        """A row per sample of the secondary controller."""
+        import pandas as pd
+
+        samples = self._all_samples()
+        frame = pd.DataFrame(samples, columns=tables.sample_columns(samples))
+        return frame if samples else frame.astype({"time": float})
+
+    def _outlined(self) -> Outline:
+        if self._outline is None:
+            self._outline = Outline(Quantities(self.scenario, self._columns))
+            self._outline.add_rows(self._all_rows())
+            self._outline.add_samples(self._all_samples())
+        return self._outline
+
+    def save(self, directory: str | Path, report: bool = True) -> Path:
+        """Write the result's files into a folder, in place of an earlier result's. Returns it."""
+        directory = Path(directory)
+        with folder.writing(directory):
+            if self._is_streamed_to(directory):
+                self.summary["scenario"] = self._streamed_scenario
+            else:
+                self.summary["scenario"] = self._write_tables(directory)
+            folder.write_summary(directory, self.summary)
+        return directory
+
+    def _is_streamed_to(self, directory: Path) -> bool:
+        stream = self._stream
+        if stream is None or not stream.is_intact() or not directory.exists():
+            return False
+        return directory.samefile(stream.directory)
+
+    def _write_tables(self, directory: Path) -> dict[str, Any]:
+        if self._rows is None or self._samples is None:
+            sources = [self._stored(name) for name in (folder.SIGNALS, folder.SAMPLES)]
+            record = folder.prepare(directory, self.scenario, self._exports)
+            for source in sources:
+                shutil.copyfile(source, directory / source.name)
+        else:
+            record = folder.prepare(directory, self.scenario, self._exports)
+            stream = Stream(directory, self._columns)
+            stream.add_rows(self._rows)
+            stream.add_samples(self._samples)
+        return record
+
+    def save_mat(self, path: str | Path) -> Path:
+        """Write the signals as a Modelica result file, which OMEdit and Dymola open."""
+        path = Path(path)
+        with folder.writing(path):
+            import_module("cosim.results.mat").write_mat(self.signals, path)
+        self._exports.append(path.absolute())
+        return path
+
+
+def load_result(directory: str | Path) -> Result:
+    """Read the folder that `vpp run --out` or `Result.save` wrote, also that of a killed run."""
+    directory = Path(directory)
+    summary = folder.read_summary(directory)
+    scenario = load(folder.scenario_path(directory, summary))
+    columns, rows = tables.read_signals(directory / folder.SIGNALS)
+    samples = tables.read_samples(directory / folder.SAMPLES)
+    return Result(scenario, summary, columns, rows, samples)

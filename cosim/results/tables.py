@@ -1,0 +1,124 @@
+"""The CSV files: UTF-8, LF line ends, and the shortest digits that give back the same double."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from cosim.errors import InputError
+from pycontrol.protocol import Floats
+
+Sample = Mapping[str, Any]
+
+# What a spreadsheet would run, behind any number of apostrophes so that escaping can be undone.
+_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+_NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
+_VALUES_PER_CHUNK = 1 << 17
+
+
+def escape_cell(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unescape_cell(text: str) -> str:
+    """The inverse of `escape_cell`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _text_field(text: str) -> bytes:
+    text = escape_cell(text)
+    if _NEEDS_QUOTES.search(text):
+        text = '"' + text.replace('"', '""') + '"'
+    return text.encode("utf-8", "backslashreplace")
+
+
+def header_line(columns: Iterable[str]) -> bytes:
+    return b",".join(map(_text_field, columns)) + b"\n"
+
+
+def chunks(values: Floats) -> Iterator[Floats]:
+    """Runs of rows of about a megabyte, which bounds the memory that working on them takes."""
+    rows = max(1, _VALUES_PER_CHUNK // values.shape[1])
+    for start in range(0, len(values), rows):
+        yield values[start : start + rows]
+
+
+def number_lines(block: Floats) -> bytes:
+    """One CSV line per row of a non-empty block."""
+    if not np.isfinite(block).all():  # JSON would turn both nan and inf into null
+        return "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).encode()
+    # Adding zero turns -0.0 into 0.0.
+    rows = np.ascontiguousarray(block + 0.0)
+    dumps, option = orjson.dumps, orjson.OPT_SERIALIZE_NUMPY
+    return b"\n".join([dumps(row, option=option)[1:-1] for row in rows]) + b"\n"
+
+
+def sample_columns(samples: Iterable[Sample], known: Sequence[str] = ()) -> list[str]:
+    """`time`, then every other key in order of first appearance, then `flags`."""
+    keys = dict.fromkeys(["time", *known])
+    for sample in samples:
+        keys.update(sample)
+    keys.pop("flags", None)
+    return [*keys, "flags"]
+
+
+def sample_line(sample: Sample, columns: Sequence[str]) -> bytes:
+    """A line of samples.csv. A value that is missing or not finite is an empty cell."""
+    numbers = orjson.dumps([sample.get(key) for key in columns[:-1]], default=float)
+    return numbers[1:-1].replace(b"null", b"") + b"," + _text_field(sample["flags"]) + b"\n"
+
+
+def _open_table(path: Path) -> tuple[list[str], io.StringIO]:
+    """The header, and the whole lines after it: a killed run may have cut the last one short."""
+    try:
+        text = path.read_bytes().decode("utf-8-sig", "replace")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it ({error.strerror}).") from error
+    stream = io.StringIO(text, newline="")
+    columns = [unescape_cell(cell) for cell in next(csv.reader(stream), [])]
+    if columns[:1] != ["time"]:
+        raise InputError(f"{path}, line 1: expected a comma-separated header that starts 'time'.")
+    body = stream.read()
+    return columns, io.StringIO(body[: body.rfind("\n") + 1], newline="")
+
+
+def read_signals(path: Path) -> tuple[list[str], Floats]:
+    columns, body = _open_table(path)
+    if not body.getvalue().strip():
+        return columns, np.empty((0, len(columns)))
+    try:
+        values = np.loadtxt(body, delimiter=",", quotechar='"', ndmin=2)
+    except ValueError as error:
+        raise InputError(f"{path}: {error} Run the scenario again to restore it.") from error
+    if values.shape[1] != len(columns):
+        raise InputError(
+            f"{path}: the header has {len(columns)} columns and the rows have {values.shape[1]}. "
+            "Run the scenario again to restore it."
+        )
+    return columns, values
+
+
+def read_samples(path: Path) -> list[Sample]:
+    columns, body = _open_table(path)
+    try:
+        return [parse_sample(columns, cells) for cells in csv.reader(body) if cells]
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. Run the scenario again to restore it.") from error
+
+
+def parse_sample(columns: Sequence[str], cells: Sequence[str]) -> Sample:
+    sample: dict[str, Any] = {}
+    for key, cell in zip(columns, cells, strict=True):
+        if key == "flags":
+            sample[key] = unescape_cell(cell)
+        elif cell.lstrip("-").isdigit():
+            sample[key] = int(cell)
+        else:
+            sample[key] = float(cell or "nan")
+    return sample

@@ -1,0 +1,141 @@
+"""Positions for drawing a network, from its lines alone."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.scenario.schema import Scenario
+from pycontrol.protocol import Floats, Ints
+
+Points = NDArray[np.complex128]
+
+_PIVOT_PAIRS = 22_500  # up to 150 buses, every bus is a pivot
+_MIN_PIVOTS = 40
+_NEAR_BUSES = 12
+_STEPS = 100
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+def bus_positions(scenario: Scenario) -> Floats:
+    """An (x, y) per bus, centred in the unit square with the long side along x.
+
+    The distance d between two buses follows the number h of lines between them, open ones
+    included: the layout minimises the stress, sum (d - h)^2 / h^2. The same network always gives
+    the same picture.
+    """
+    if len(scenario.bus) == 1:
+        return np.full((1, 2), 0.5)
+    neighbours = _neighbours(scenario)
+    pivots, hops = _pivots(neighbours)
+    points = _relaxed(_first_guess(hops), _terms(neighbours, pivots, hops))
+    points = _levelled(points - points.mean())
+    positions = np.column_stack([points.real, points.imag])
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    return np.clip(0.5 + (positions - (low + high) / 2) / (high - low).max(), 0, 1)
+
+
+def _levelled(points: Points) -> Points:
+    """Turn the long axis onto x. A round network has none, and gets its first two buses level."""
+    elongation = np.sum(points**2) / np.sum(np.abs(points) ** 2)
+    angle = np.angle(elongation) / 2 if abs(elongation) > 0.02 else np.angle(points[1] - points[0])
+    return points * np.exp(-1j * angle)
+
+
+def _neighbours(scenario: Scenario) -> list[list[int]]:
+    """Each bus's neighbours, with separate networks tied end to start to keep them apart."""
+    index = {bus.name: number for number, bus in enumerate(scenario.bus)}
+    neighbours: list[list[int]] = [[] for _ in index]
+    for line in scenario.line:
+        start, end = index[line.from_bus], index[line.to_bus]
+        neighbours[start].append(end)
+        neighbours[end].append(start)
+    reached = _hops_from(neighbours, 0)
+    for bus in range(len(neighbours)):
+        if bus not in reached:
+            farthest = next(reversed(reached))
+            reached |= _hops_from(neighbours, bus)
+            neighbours[farthest].append(bus)
+            neighbours[bus].append(farthest)
+    return neighbours
+
+
+def _hops_from(neighbours: list[list[int]], source: int, limit: float = np.inf) -> dict[int, int]:
+    """The hops to other buses, nearest first, until about `limit` of them are found."""
+    hops, queue = {source: 0}, [source]
+    for bus in queue:
+        if len(queue) > limit:
+            break
+        further = hops[bus] + 1
+        for other in neighbours[bus]:
+            if other not in hops:
+                hops[other] = further
+                queue.append(other)
+    return hops
+
+
+def _pivots(neighbours: list[list[int]]) -> tuple[Ints, Floats]:
+    """Buses spread over the network, each the farthest from those before, and the hops to them."""
+    size = len(neighbours)
+    pivots = np.zeros(min(size, max(_PIVOT_PAIRS // size, _MIN_PIVOTS)), np.intp)
+    hops, nearest = np.empty((len(pivots), size)), np.full(size, np.inf)
+    for row in range(len(pivots)):
+        pivots[row] = nearest.argmax()
+        found = _hops_from(neighbours, int(pivots[row]))
+        hops[row, list(found)] = list(found.values())
+        nearest = np.minimum(nearest, hops[row])
+    return pivots, hops
+
+
+def _first_guess(hops: Floats) -> Points:
+    """Classical scaling: the two leading directions of the doubly centred squared hops."""
+    centred = hops**2 - np.mean(hops**2, axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    spiral = np.exp(1j * _GOLDEN_ANGLE * np.arange(hops.shape[1]))
+    # Subspace iteration from a fixed start leaves no sign or rotation to the LAPACK at hand.
+    axes = np.column_stack([spiral.real, spiral.imag])
+    for _ in range(20):
+        axes = np.linalg.qr(centred.T @ (centred @ axes))[0]
+        axes *= np.where(spiral.real @ axes < 0, -1, 1)
+    axes *= np.sqrt(np.linalg.norm(centred @ axes, axis=0))
+    points = axes[:, 0] + 1j * axes[:, 1]
+    # The spiral parts buses that coincide, such as the leaves of one hub.
+    return points * hops.max() / (2 * np.abs(points).max()) + 0.1 * spiral
+
+
+def _terms(
+    neighbours: list[list[int]], pivots: Ints, hops: Floats
+) -> tuple[Ints, Ints, Floats, Floats]:
+    """(bus, other bus, hops, weight) of the stress's terms, sorted by bus.
+
+    A bus is placed against the buses near it, and against the pivots, each of which stands
+    in for its share of the rest.
+    """
+    size = len(neighbours)
+    bus, other, length = np.tile(np.arange(size), len(pivots)), pivots.repeat(size), hops.ravel()
+    share = np.minimum(size / len(pivots), length)
+    if len(pivots) < size:
+        near = np.array(
+            [
+                (source, target, count)
+                for source in range(size)
+                for target, count in _hops_from(neighbours, source, _NEAR_BUSES).items()
+            ]
+        )
+        bus, other = np.append(bus, near[:, 0]), np.append(other, near[:, 1])
+        length, share = np.append(length, near[:, 2]), np.append(share, np.ones(len(near)))
+    order = np.argsort(bus, kind="stable")
+    order = order[length[order] > 0]
+    return bus[order], other[order], length[order], share[order] / length[order] ** 2
+
+
+def _relaxed(points: Points, terms: tuple[Ints, Ints, Floats, Floats]) -> Points:
+    """Move each bus to the weighted mean of where its terms want it, with momentum."""
+    bus, other, length, weight = terms
+    firsts = np.flatnonzero(np.diff(bus, prepend=-1))
+    weight = weight / np.add.reduceat(weight, firsts)[bus]
+    velocity = np.zeros_like(points)
+    for _ in range(_STEPS):
+        apart = points[bus] - points[other]
+        stretch = weight * (length / (np.abs(apart) + 1e-9) - 1)
+        velocity = 0.8 * velocity + 0.9 * np.add.reduceat(stretch * apart, firsts)
+        points = points + velocity
+    return points
