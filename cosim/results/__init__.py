@@ -2,6 +2,7 @@
 
 from cosim.results.folder import protect_input
 from cosim.results.recorder import Recorder
+from cosim.results.report.sweep import write_sweep_report
 from cosim.results.result import Result, load_result
 
-__all__ = ["Recorder", "Result", "load_result", "protect_input"]
+__all__ = ["Recorder", "Result", "load_result", "protect_input", "write_sweep_report"]

@@ -47,7 +47,7 @@ class Outline:
         for block in chunks(rows):
             groups = {
                 "frequency": quantities.frequency(block),
-                "unit_voltage": quantities.signal(block, "gfm", "V"),
+                "unit_voltage": quantities.unit_voltage(block),
                 "bus_voltage": quantities.signal(block, "bus", "V"),
                 "sharing": quantities.sharing(block),
                 "unit_power": quantities.signal(block, "gfm", "P"),

@@ -3,9 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
+from cosim.errors import InputError
 from cosim.scenario import timeline
 from cosim.scenario.schema import Scenario
 from pycontrol.protocol import Floats, Ints
@@ -55,6 +57,28 @@ class Quantities:
     def frequency(self, block: Floats) -> Floats:
         """f = omega / (2 pi), in Hz."""
         return self.signal(block, "gfm", "omega") / (2 * math.pi)
+
+    @cached_property
+    def courses(self) -> list[timeline.Course]:
+        """The scenario's profiles, or none if their files have gone since the run."""
+        try:
+            return timeline.courses(self.scenario)
+        except InputError:
+            return []
+
+    @cached_property
+    def common_v_set(self) -> float | None:
+        """The set point that all units keep throughout, if there is one."""
+        values = {unit.v_set for unit in self.scenario.gfm}
+        values.update(change.value for change in self._changes.get(("gfm", "v_set"), ()))
+        return values.pop() if len(values) == 1 else None
+
+    def unit_voltage(self, block: Floats) -> Floats:
+        """V, or V - v_set where the set points differ, so that one band fits every unit."""
+        voltage = self.signal(block, "gfm", "V")
+        if self.common_v_set is None:
+            voltage -= self.setting("gfm", "v_set", block[:, 0])
+        return voltage
 
     def sharing(self, block: Floats) -> Floats:
         """r_v (Qavg - q_set), which is equal among units that share reactive power."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+from collections.abc import Sequence
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -19,6 +20,7 @@ from pycontrol.protocol import Floats
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 class Result:
@@ -92,6 +94,10 @@ class Result:
             else:
                 self.summary["scenario"] = self._write_tables(directory)
             folder.write_summary(directory, self.summary)
+            if report:
+                from cosim.results.report.run import write_run_report
+
+                write_run_report(self._outlined(), self.summary, directory / folder.REPORT)
         return directory
 
     def _is_streamed_to(self, directory: Path) -> bool:
@@ -120,6 +126,25 @@ class Result:
             import_module("cosim.results.mat").write_mat(self.signals, path)
         self._exports.append(path.absolute())
         return path
+
+    def plot(self, *what: str | Sequence[str], path: str | Path | None = None) -> Figure:
+        """Draw stacked Matplotlib plots over time, and save them if `path` is given.
+
+        Each argument is one plot: a quantity such as "frequency", a column such as "g1.P", a
+        pattern such as "*.Q", or a list of columns. With none, it draws the main quantities.
+        """
+        from cosim.results.figure import draw
+
+        return draw(self._outlined(), lambda: self.signals, what, path)
+
+    def __repr__(self) -> str:
+        warnings = len(self.summary.get("warnings") or ())
+        return f"<Result {self.scenario.name!r}: {self.summary['status']}, {warnings} warning(s)>"
+
+    def _repr_html_(self) -> str:
+        from cosim.results.report.run import notebook_html
+
+        return notebook_html(self._outlined(), self.summary)
 
 
 def load_result(directory: str | Path) -> Result:

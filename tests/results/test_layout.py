@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from cosim.scenario.positions import bus_positions
+from cosim.scenario.layout import bus_positions
 from cosim.scenario.schema import Bus, Line, Scenario
 
 

@@ -1,0 +1,144 @@
+"""The plots over time, described once for both the report and Matplotlib."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cosim.results.outline import EFFORT, GROUPS, Outline
+from cosim.results.quantities import SAME_INSTANT, Quantities
+from cosim.scenario import timeline
+from pycontrol.protocol import Floats
+
+# Told apart under the common kinds of colour blindness. With more curves than colours, a plot
+# shows their range and picks out the extremes.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a4c93", "#333333")
+_HUGE = 1e30  # a diverged run is cut off here, within what a plot can scale
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Curves that share a y axis. `values` has a row per time and a column per name."""
+
+    key: str
+    title: str
+    unit: str
+    times: Floats
+    names: list[str]
+    values: Floats
+    note: str = ""
+    least_span: float = 1e-4  # of the y axis, so that rounding noise is drawn flat
+    reference: float | None = None
+    band: tuple[Floats, Floats] | None = None  # one for all curves, a value per time
+    limits: tuple[Floats, Floats] | None = None  # shaped as `values`, or one row if constant
+    stepped: bool = False
+
+    def extremes(self) -> tuple[int, int]:
+        """The curves that reach the lowest and the highest value."""
+        lowest = np.fmin.reduce(self.values, axis=0, initial=np.inf)
+        highest = np.fmax.reduce(self.values, axis=0, initial=-np.inf)
+        return int(lowest.argmin()), int(highest.argmax())
+
+    def y_range(self) -> tuple[float, float]:
+        """Room for the curves, the band, and those limits that would not dwarf the curves."""
+        shown = [np.array([np.nanmin(self.values), np.nanmax(self.values)]), *(self.band or ())]
+        reach = 3 * np.abs(shown[0]).max()
+        shown += [limit[np.abs(limit) <= reach] for limit in self.limits or ()]
+        if self.reference is not None:
+            shown.append(np.array([self.reference]))
+        low, high = np.concatenate(shown).min(), np.concatenate(shown).max()
+        half = 0.56 * max(high - low, self.least_span, 1e-9 * abs(high))
+        return float((low + high) / 2 - half), float((low + high) / 2 + half)
+
+
+def drawable(values: Floats) -> Floats:
+    return np.clip(values, -_HUGE, _HUGE)
+
+
+def panels(outline: Outline) -> list[Panel]:
+    """Every plot that has something to show."""
+    quantities, scenario = outline.quantities, outline.quantities.scenario
+    times, groups = outline.signals()
+
+    def panel(key: str, title: str, unit: str, **options: Any) -> Panel:
+        names = [item.name for item in getattr(scenario, GROUPS[key])]
+        return Panel(key, title, unit, times, names, drawable(groups[key]), **options)
+
+    common = quantities.common_v_set
+    found = [
+        panel(
+            "frequency",
+            "Frequency",
+            "f (Hz)",
+            note="At each grid-forming unit.",
+            least_span=1e-3,
+            reference=scenario.system.frequency_hz,
+        ),
+        panel(
+            "unit_voltage",
+            "Unit voltage",
+            "V (p.u.)" if common else "V - v_set (p.u.)",
+            note="At each grid-forming unit's source, in the band v_set ± v_delta.",
+            band=_voltage_band(quantities, times),
+        ),
+        panel("bus_voltage", "Bus voltage", "V (p.u.)", note="At each energised bus."),
+        panel(
+            "sharing",
+            "Reactive sharing",
+            "r_v (Qavg - q_set) (p.u.)",
+            note="The curves meet when the units share reactive power by their droops.",
+        ),
+        panel(
+            "dispatch",
+            "Grid-following dispatch",
+            "P (p.u.)",
+            note="Dashed lines are p_min and p_max.",
+            limits=(_limit(quantities, "p_min", times), _limit(quantities, "p_max", times)),
+        ),
+        panel(
+            "unit_power",
+            "Grid-forming power",
+            "P (p.u.)",
+            note="Droop takes up each change, until the dispatch hands it on.",
+        ),
+        panel(
+            "u", "Secondary input", "u (p.u.)", note="The voltage controller's.", least_span=1e-7
+        ),
+        *_effort(outline),
+    ]
+    absent = set() if scenario.control.enabled else {"u"}
+    if scenario.system.network == "lossless":
+        absent.add("bus_voltage")  # the same as the units'
+    return [p for p in found if p.key not in absent and np.isfinite(p.values).any()]
+
+
+def _voltage_band(quantities: Quantities, times: Floats) -> tuple[Floats, Floats]:
+    v_delta = timeline.series(quantities.scenario, "control.v_delta", times + SAME_INSTANT)
+    centre = quantities.common_v_set or 0.0
+    return centre - v_delta, centre + v_delta
+
+
+def _limit(quantities: Quantities, field: str, times: Floats) -> Floats:
+    values = np.array(quantities.setting("gfl", field, times))
+    for course in quantities.courses:
+        if (course.key.table, course.key.field) == ("gfl", field):
+            values[:, course.key.index] = course.at(times + SAME_INSTANT)
+    return values[:1] if (values == values[:1]).all() else values
+
+
+def _effort(outline: Outline) -> list[Panel]:
+    times, values = outline.effort()
+    notes = {
+        "rounds": "Rounds of messages that each sample's two solves took.",
+        "iterations": "Iterations that each sample's two solves took.",
+    }
+    found = []
+    for measure, note in notes.items():
+        names = ["voltage", "dispatch"]
+        curves = values[:, [EFFORT.index(f"{name}.{measure}") for name in names]]
+        if (curves > 0).any():
+            title = f"ADMM {measure}"
+            found.append(
+                Panel(measure, title, measure, times, names, curves, note, 4, 0.0, stepped=True)
+            )
+    return found

@@ -1,0 +1,135 @@
+"""report.html of a run, and its short form for notebooks."""
+
+from base64 import b64encode
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cosim.results.outline import Outline
+from cosim.results.panels import COLOURS, Panel, panels
+from cosim.results.report import graphs, page
+from cosim.results.report.labels import FLAGS, HEADLINE, metric_label
+from cosim.scenario.schema import Scenario
+from pycontrol.protocol import Floats
+
+Summary = Mapping[str, Any]
+
+_EVENTS_PER_TIP = 8
+_HEADLINES = {
+    "diverged": "The run diverged",
+    "failed": "The run failed",
+    "interrupted": "The run was interrupted",
+}
+
+
+def write_run_report(outline: Outline, summary: Summary, path: Path) -> None:
+    scenario, plots = outline.quantities.scenario, panels(outline)
+    context = _overview(outline, summary) | {
+        "panels": plots,
+        "crowded": sorted({n for p in plots if len(p.names) > len(COLOURS) for n in p.names}),
+        "rows_per_bucket": outline.rows_per_bucket,
+        "events": sorted(scenario.event, key=lambda event: event.time),
+        "network": graphs.network(outline),
+        "communication": graphs.communication(scenario),
+        "analysis": summary.get("analysis"),
+        "provenance": [
+            *_flattened({key: summary.get(key) for key in ("timing", "versions", "fmus")})
+        ],
+    }
+    data = {
+        "colours": COLOURS,
+        "events": _event_tips(scenario),
+        "panels": [_panel_data(panel) for panel in plots],
+    }
+    page.write_page(path, "run", context, data)
+
+
+def notebook_html(outline: Outline, summary: Summary) -> str:
+    """The verdict, the warnings and the metrics, with no script or style sheet."""
+    return page.render("notebook.html", **_overview(outline, summary))
+
+
+def _overview(outline: Outline, summary: Summary) -> dict[str, Any]:
+    scenario, times = outline.quantities.scenario, outline.signals()[0]
+    metrics = {key: _metric(key, value) for key, value in summary.get("metrics", {}).items()}
+    tone, headline = _verdict(summary, bool(outline.flags))
+    return {
+        "title": scenario.name,
+        "scenario": scenario,
+        "summary": summary,
+        "tone": tone,
+        "headline": headline,
+        "end": float(times[-1]) if len(times) else None,
+        "samples": outline.sample_count,
+        "metrics": metrics,
+        "tiles": [metrics[key] for key in HEADLINE if key in metrics] if len(times) else [],
+        "flags": [
+            (flag, FLAGS.get(flag, ""), count, outline.first_flagged[flag])
+            for flag, count in outline.flags.items()
+        ],
+    }
+
+
+def _metric(key: str, value: float) -> dict[str, str]:
+    label, unit, digits = metric_label(key)
+    text = ("yes" if value else "no") if key == "settled" else page.number(value, digits)
+    return {"key": key, "label": label, "unit": unit, "value": text}
+
+
+def _verdict(summary: Summary, flagged: bool) -> tuple[str, str]:
+    """The banner's colour and its sentence."""
+    if summary["status"] != "ok":
+        return "bad", _HEADLINES.get(summary["status"], f"The run's status is {summary['status']}")
+    if (summary.get("analysis") or {}).get("stable") is False:
+        return "bad", "The run finished, but the design is unstable"
+    if summary.get("warnings") or flagged:
+        return "warn", "The run finished with warnings"
+    return "good", "The run finished with no warnings"
+
+
+def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
+    if isinstance(value, Mapping | list):
+        for name, item in value.items() if isinstance(value, Mapping) else enumerate(value, 1):
+            yield from _flattened(item, f"{key}.{name}" if key else str(name))
+    elif value is not None:
+        yield key, value
+
+
+def _event_tips(scenario: Scenario) -> list[dict[str, Any]]:
+    at: dict[float, list[str]] = defaultdict(list)
+    for event in scenario.event:
+        at[event.time].append(f"{event.set} = {page.number(event.value, 6)}")
+    if isinstance(scenario.control.demand, tuple):
+        for time, demand in scenario.control.demand:
+            at[time].append(f"control.demand = {page.number(demand, 6)}")
+    for lines in at.values():
+        if len(lines) > _EVENTS_PER_TIP:
+            lines[_EVENTS_PER_TIP:] = [f"and {len(lines) - _EVENTS_PER_TIP} more"]
+    return [{"time": time, "lines": lines} for time, lines in sorted(at.items())]
+
+
+def _packed(values: Floats) -> dict[str, Any]:
+    """Columns as base64 of 32-bit floats, less an offset that keeps the digits of 60.0001 Hz."""
+    finite = values[0][np.isfinite(values[0])]
+    offset = float(finite[0]) if len(finite) else 0.0
+    singles = (values - offset).astype("<f4").tobytes(order="F")
+    return {"rows": len(values), "offset": offset, "data": b64encode(singles).decode()}
+
+
+def _panel_data(panel: Panel) -> dict[str, Any]:
+    return {
+        "key": panel.key,
+        "unit": panel.unit,
+        "names": panel.names,
+        "times": np.ascontiguousarray(panel.times),
+        "values": _packed(panel.values),
+        "extremes": panel.extremes(),
+        "range": panel.y_range(),
+        "reference": panel.reference,
+        "band": panel.band and _packed(np.column_stack(panel.band)),
+        "limits": [_packed(limit) for limit in panel.limits or ()],
+        "stepped": panel.stepped,
+    }
