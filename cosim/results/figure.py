@@ -108,7 +108,8 @@ def _literal(text: str) -> str:
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
-    times, entries = panel.times, []
+    times = panel.times
+    entries: list[tuple[Any, str]] = []
     if panel.band:
         band = axes.fill_between(times, *panel.band, color="#e6f2ea", step="post", zorder=0)
         entries.append((band, "band"))

@@ -2,17 +2,17 @@
 
 import hashlib
 import json
+import math
 import os
+import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-import orjson
-
 from cosim.errors import InputError
-from cosim.scenario.schema import Scenario
+from cosim.scenario import Scenario, load
 
 FORMAT = 1
 SIGNALS = "results.csv"
@@ -48,17 +48,21 @@ def replacing(path: Path) -> Iterator[Path]:
 
 def write_summary(directory: Path, summary: Mapping[str, Any]) -> None:
     """Write strict JSON: a number that is not finite becomes null."""
-    options = orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE | orjson.OPT_NON_STR_KEYS
+    text = json.dumps(_plain(summary), indent=2, ensure_ascii=False, allow_nan=False)
     with replacing(directory / SUMMARY) as temporary:
-        temporary.write_bytes(orjson.dumps(summary, default=_plain, option=options))
+        temporary.write_bytes(f"{text}\n".encode("utf-8", "backslashreplace"))
 
 
 def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        return value.tolist()
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
     if isinstance(value, Mapping):
-        return dict(value)
-    return list(value) if isinstance(value, tuple) else str(value)
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return _plain(value.tolist()) if hasattr(value, "tolist") else str(value)
 
 
 def read_summary(directory: Path) -> dict[str, Any]:
@@ -83,8 +87,17 @@ def read_summary(directory: Path) -> dict[str, Any]:
     return summary
 
 
-def scenario_path(directory: Path, summary: Mapping[str, Any]) -> Path:
-    """Where a result's resolved scenario is."""
+def read_scenario(directory: Path, summary: Mapping[str, Any]) -> Scenario:
+    """The scenario of a result. It has been run, so its FMUs and profiles need not be at hand."""
+    path = _scenario_path(directory, summary)
+    try:
+        data = tomllib.loads(path.read_text("utf-8"))
+        return Scenario.model_validate(data, context={"base": directory.resolve()})
+    except (OSError, ValueError):
+        return load(path)  # it has been edited: the full reader takes it, or says what is wrong
+
+
+def _scenario_path(directory: Path, summary: Mapping[str, Any]) -> Path:
     record = summary.get("scenario")
     name = record.get("file", SCENARIO) if isinstance(record, dict) else SCENARIO
     return directory / Path(str(name)).name
@@ -103,7 +116,7 @@ def _earlier_summary(directory: Path) -> dict[str, Any]:
 
 def _our_scenario(directory: Path, summary: Mapping[str, Any]) -> Path | None:
     """The scenario file that an earlier result wrote, unless it has been edited since."""
-    path, record = scenario_path(directory, summary), summary.get("scenario")
+    path, record = _scenario_path(directory, summary), summary.get("scenario")
     digest = record.get("sha256") if isinstance(record, dict) else None
     return path if digest and digest == _digest(path) else None
 

@@ -85,8 +85,8 @@ def panels(outline: Outline) -> list[Panel]:
         panel(
             "sharing",
             "Reactive sharing",
-            "r_v (Qavg - q_set) (p.u.)",
-            note="The curves meet when the units share reactive power by their droops.",
+            "r_v q (p.u.)",
+            note="With q = Qavg - q_set. The curves meet when the units share by their droops.",
         ),
         panel(
             "dispatch",

@@ -14,7 +14,6 @@ from cosim.results.outline import Outline
 from cosim.results.quantities import Quantities
 from cosim.results.stream import Stream
 from cosim.results.tables import Sample
-from cosim.scenario import load
 from cosim.scenario.schema import Scenario
 from pycontrol.protocol import Floats
 
@@ -151,7 +150,7 @@ def load_result(directory: str | Path) -> Result:
     """Read the folder that `vpp run --out` or `Result.save` wrote, also that of a killed run."""
     directory = Path(directory)
     summary = folder.read_summary(directory)
-    scenario = load(folder.scenario_path(directory, summary))
+    scenario = folder.read_scenario(directory, summary)
     columns, rows = tables.read_signals(directory / folder.SIGNALS)
     samples = tables.read_samples(directory / folder.SAMPLES)
     return Result(scenario, summary, columns, rows, samples)

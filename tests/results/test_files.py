@@ -214,6 +214,17 @@ def test_a_profile_is_never_replaced_by_the_results(tmp_path):
     assert contents(tmp_path) == {"results.csv": b"time,p\n0,0.5\n1,0.6\n"}
 
 
+def test_a_result_opens_without_the_files_that_its_scenario_named(tmp_path):
+    profile = tmp_path / "sun.csv"
+    profile.write_text("time,p\n0,0.5\n1,0.6\n")
+    result = example(chain(profile=[{"set": "pv.p_max", "file": str(profile)}]))
+    result.save(tmp_path / "out")
+    assert load_result(tmp_path / "out").scenario.files() == [profile]
+    profile.unlink()
+    load_result(tmp_path / "out").save(tmp_path / "again")
+    assert_same(load_result(tmp_path / "again"), result)
+
+
 def test_an_output_folder_that_is_a_file(tmp_path):
     (tmp_path / "out").write_text("mine")
     with pytest.raises(InputError, match="cannot write the results"):

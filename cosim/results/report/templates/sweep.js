@@ -69,6 +69,8 @@ function points(members, x, y, options) {
 
 const markerSize = runs.length > 200 ? 5 : 8;
 const hasValue = (metric, run) => typeof metric.values[run] === "number";
+// A run that is not ok has metrics of only a part of the study, but its analysis is as good as any.
+const counts = (metric, run) => outcomes[run] === "ok" || ["spectral_radius", "gain"].includes(metric.key);
 const colourBar = (column) => ({
   colorscale: "Viridis",
   colorbar: { thickness: 12, outlinewidth: 0, exponentformat: "e", title: { text: shortened(column.label, 40), side: "right" } },
@@ -81,42 +83,55 @@ function outcomePoints(members, x, y, size) {
   });
 }
 
-// A cell per pair of levels. It shows the share of its runs that are ok, or their mean metric.
-function gridTraces(xKey, yKey, x, y, colour) {
-  const blank = () => levelsOf(yKey).map(() => levelsOf(xKey).map(() => null));
-  const [z, text, hovertext] = [blank(), blank(), blank()];
-  const small = levelsOf(xKey).length <= 12 && levelsOf(yKey).length <= 14;
-  for (const cell of grouped(runs, (run) => `${x.at(run)} ${y.at(run)}`).values()) {
-    const [row, column] = [y.at(cell[0]), x.at(cell[0])];
-    const good = cell.filter((run) => outcomes[run] === "ok");
-    const tally = [...grouped(cell, (run) => outcomes[run])].map(([name, own]) => `${own.length} ${plain(name)}`);
-    hovertext[row][column] = cell.length === 1 ? tip(cell[0]) : tally.join("<br>");
-    text[row][column] = cell.length === 1 ? plain(outcomes[cell[0]]) : `${good.length}/${cell.length} ok`;
-    if (colour === OUTCOME) z[row][column] = good.length / cell.length;
-    const known = good.filter((run) => hasValue(colour, run));
-    if (known.length) {
-      z[row][column] = known.reduce((sum, run) => sum + colour.values[run], 0) / known.length;
-      text[row][column] = shown(colour, z[row][column]);
-      hovertext[row][column] += `<br>${plain(colour.label)}: ${text[row][column]}`;
-    }
+// What a cell of the map says: its one run's outcome, its share of ok runs, or their mean metric.
+function cellOf(members, colour, oneEach) {
+  const tally = [...grouped(members, (run) => outcomes[run])].map(([name, own]) => `${own.length} ${plain(name)}`);
+  const hover = members.length === 1 ? tip(members[0]) : tally.join("<br>");
+  const good = members.filter((run) => outcomes[run] === "ok").length;
+  const text = members.length === 1 ? plain(outcomes[members[0]]) : `${good}/${members.length} ok`;
+  if (colour === OUTCOME) {
+    return { hover, text, z: oneEach ? presentOutcomes.indexOf(outcomes[members[0]]) : good / members.length };
   }
-  const share = {
-    zmin: 0,
-    zmax: 1,
-    colorscale: [[0, "#c8372d"], [0.5, "#f4d58d"], [1, "#8fd3b6"]],
-    colorbar: { ...colourBar({ label: "runs that are ok" }).colorbar, tickformat: ".0%" },
-  };
-  const cells = { type: "heatmap", z, hovertext, hoverinfo: "text", hoverongaps: false, xgap: 2, ygap: 2 };
-  const labels = small ? { text: text.map((row) => row.map((t) => t ?? "")), texttemplate: "%{text}" } : {};
-  return [{ ...cells, ...labels, ...(colour === OUTCOME ? share : colourBar(colour)) }];
+  const known = members.filter((run) => counts(colour, run) && hasValue(colour, run));
+  if (!known.length) return { hover, text: "", z: null };
+  const z = known.reduce((sum, run) => sum + colour.values[run], 0) / known.length;
+  return { hover: `${hover}<br>${plain(colour.label)}: ${shown(colour, z)}`, text: shown(colour, z), z };
+}
+
+function cellColours(colour, oneEach) {
+  if (colour !== OUTCOME) return colourBar(colour);
+  if (!oneEach) {
+    const colorbar = { ...colourBar({ label: "runs that are ok" }).colorbar, tickformat: ".0%" };
+    const colorscale = [[0, outcomeColours.diverged], [0.5, "#f4d58d"], [1, outcomeColours.ok]];
+    return { zmin: 0, zmax: 1, colorscale, colorbar };
+  }
+  const size = presentOutcomes.length;
+  const colorscale = presentOutcomes.flatMap((name, k) => [k, k + 1].map((edge) => [edge / size, outcomeColours[name]]));
+  const colorbar = { thickness: 12, outlinewidth: 0, tickvals: [...presentOutcomes.keys()], ticktext: presentOutcomes.map(plain) };
+  return { zmin: -0.5, zmax: size - 0.5, colorscale, colorbar };
+}
+
+function gridTraces(xKey, yKey, x, y, colour) {
+  const groups = grouped(runs, (run) => `${x.at(run)} ${y.at(run)}`);
+  const oneEach = groups.size === runs.length;
+  const cells = levelsOf(yKey).map((_, row) =>
+    levelsOf(xKey).map((_, column) => {
+      const members = groups.get(`${column} ${row}`);
+      return members ? cellOf(members, colour, oneEach) : { hover: "", text: "", z: null };
+    }),
+  );
+  const [z, text, hovertext] = ["z", "text", "hover"].map((part) => cells.map((row) => row.map((cell) => cell[part])));
+  const labels = cells.length <= 14 && cells[0].length <= 12 ? { text, texttemplate: "%{text}" } : {};
+  const look = { type: "heatmap", hoverinfo: "text", hoverongaps: false, xgap: 2, ygap: 2 };
+  return [{ z, hovertext, ...look, ...labels, ...cellColours(colour, oneEach) }];
 }
 
 function scatterTraces(x, y, colour) {
   const size = markerSize + 3;
   if (colour === OUTCOME) return outcomePoints(runs, x.at, y.at, size);
-  const known = runs.filter((run) => outcomes[run] === "ok" && hasValue(colour, run));
+  const known = runs.filter((run) => counts(colour, run) && hasValue(colour, run));
   const marker = { size, color: known.map((run) => colour.values[run]), ...colourBar(colour) };
-  const others = runs.filter((run) => outcomes[run] !== "ok");
+  const others = runs.filter((run) => outcomes[run] !== "ok" && !(counts(colour, run) && hasValue(colour, run)));
   return [points(known, x.at, y.at, { marker, showlegend: false }), ...outcomePoints(others, x.at, y.at, size)];
 }
 
@@ -161,15 +176,19 @@ function trendTraces(members, x, metric, colour) {
 
 function drawTrend(element, metric, xKey, colour) {
   const x = { ...scale(xKey), key: xKey };
-  const wanted = (run) => byId("trend-all").checked || outcomes[run] === "ok";
-  const members = runs.filter((run) => wanted(run) && hasValue(metric, run));
+  const wanted = (run) => (byId("trend-all").checked || counts(metric, run)) && hasValue(metric, run);
+  const members = runs.filter(wanted);
+  const isRadius = metric.key === "spectral_radius";
+  const wide = isRadius && members.some((run) => metric.values[run] > 10);
+  const limit = { type: "line", xref: "paper", x0: 0, x1: 1, y0: 1, y1: 1, line: { color: GREY, width: 1, dash: "dot" } };
   const marker = { symbol: "x-thin", size: 6, line: { width: 1, color: outcomeColours.diverged } };
-  const left = points(runs.filter((run) => !wanted(run)), x.at, () => 0.02, { marker, yaxis: "y2", showlegend: false });
+  const left = points(runs.filter((run) => !wanted(run)), x.at, () => 0.5, { marker, yaxis: "y2", showlegend: false });
   return draw(element, [...trendTraces(members, x, metric, colour), left], {
     margin: { l: 58, r: 14, t: 22, b: 42 },
-    xaxis: x.axis,
-    yaxis: axis("", { automargin: true }),
-    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    shapes: isRadius ? [limit] : [],
+    xaxis: { ...x.axis, anchor: "y2" },
+    yaxis: axis("", { automargin: true, domain: [0.07, 1], ...(wide ? { type: "log", dtick: 1 } : { type: "linear" }) }),
+    yaxis2: { domain: [0, 0.07], range: [0, 1], visible: false, fixedrange: true },
   });
 }
 
