@@ -26,6 +26,8 @@ Status = Literal["converged", "infeasible", "above_capacity", "below_capacity", 
 
 @dataclass(frozen=True)
 class Settings:
+    """How ADMM runs."""
+
     penalty: float | None = None
     """The penalty g of every agent, or None to have the agents choose theirs."""
     tolerance: float = 1e-8
@@ -54,8 +56,9 @@ class Admm(ABC):
         self.accuracy = np.zeros(2 * dimension)
         """eta_k in absolute terms, for the averages of g (x - y) + lambda and then of g."""
         self.residuals: list[float] = []
+        self.iterates: list[Floats] = []
         self.rounds: list[int] = []
-        """The residual and the network's count of rounds after each iteration of this solve."""
+        """For each iteration of this solve: the residual, its y, and the network's rounds."""
         self._averager = Averager(network, 2 * dimension)
 
     @abstractmethod
@@ -76,13 +79,12 @@ class Admm(ABC):
         return None
 
     def begin(self) -> None:
-        self.residuals, self.rounds = [], []
+        self.residuals, self.iterates, self.rounds = [], [], []
 
     def iterate(self) -> Steps[Status]:
         """Iterate from the present y and lambda until the residual meets the tolerance."""
         dimension = len(self.y)
-        self._averager.refresh(self.accuracy)
-        for _ in range(self.settings.max_iterations):
+        while len(self.residuals) < self.settings.max_iterations:
             pull, notes = self.local_step()
             total = self.multiplier + pull
             mean, peaks = yield from self._averager.average(
@@ -91,6 +93,7 @@ class Admm(ABC):
             force, weight = mean[:dimension], mean[dimension:]
             residual = self.residual(force, weight, peaks)
             self.residuals.append(residual)
+            self.iterates.append(self.y)
             self.rounds.append(self.network.rounds)
             if residual <= self.tolerance:
                 return "converged"

@@ -22,6 +22,7 @@ class Averager:
     Only the change is mixed. With s and w its push-sum mass and weight, each agent keeps the
     remainder r = s - (the agreed change) w, and sum r = sum last - n mean holds throughout.
     So the error of one call is made good in the next, and unchanged values cost one epoch.
+    It starts afresh when the rounding of all earlier calls might add up to the accuracy asked.
     """
 
     def __init__(self, network: Network, rows: int) -> None:
@@ -34,6 +35,9 @@ class Averager:
         self, values: Floats, absolute: Floats, relative: float = 0.0, notes: Floats | None = None
     ) -> Steps[tuple[Floats, Floats]]:
         """Each row's average, to max(absolute, relative |average|), and each note's maximum."""
+        if not (8 * EPSILON * self._wear <= absolute).all():
+            for memory in (self._last, self._remainder, self._mean, self._wear):
+                memory.fill(0.0)
         agreed = yield from self._network.agree(
             self._remainder + (values - self._last),
             self._no_notes if notes is None else notes,
@@ -41,9 +45,9 @@ class Averager:
         )
         change = (agreed.low + agreed.high) / 2
         self._remainder = agreed.mass[:-1] - change[:, None] * agreed.mass[-1]
-        self._last, self._mean = values, self._mean + change
+        self._last, self._mean = values.copy(), self._mean + change
         self._wear += agreed.reach
-        return self._mean, agreed.peaks
+        return self._mean.copy(), agreed.peaks
 
     def shear(self, step: Floats) -> None:
         """Expect the first half of the rows to fall by `step` times the second half."""
@@ -51,9 +55,4 @@ class Averager:
         self._last[:half] -= column * self._last[half:]
         self._remainder[:half] -= column * self._remainder[half:]
         self._mean[:half] -= step * self._mean[half:]
-
-    def refresh(self, absolute: Floats) -> None:
-        """Start afresh if the rounding of all earlier calls might add up to `absolute`."""
-        if not (EPSILON * self._wear <= absolute).all():
-            self._last, self._remainder = np.zeros((2, *self._last.shape))
-            self._mean, self._wear = np.zeros((2, len(self._mean)))
+        self._wear[:half] += np.abs(step) * self._wear[half:]

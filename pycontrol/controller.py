@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from pycontrol import exact
-from pycontrol.admm import Admm, Settings, Status
+from pycontrol.admm import Settings, Status
 from pycontrol.channel import Channel, check_count
-from pycontrol.consensus import connect
+from pycontrol.consensus import Averager, connect
 from pycontrol.dispatch import DispatchAdmm, Offers, PriceAdmm
 from pycontrol.dispatch_vector import VectorAdmm
 from pycontrol.law import Outcome, SampledLaw
@@ -20,7 +22,8 @@ FORMS: dict[str, Callable[[Network, Ints, Settings], DispatchAdmm]] = {
     "price": PriceAdmm,
     "vector": VectorAdmm,
 }
-Solver = TypeVar("Solver", bound=Admm)
+Solver = TypeVar("Solver", VoltageAdmm, DispatchAdmm)
+Ending = tuple[Status | None, Bools | None]
 
 
 def check_form(form: str) -> None:
@@ -31,21 +34,24 @@ def check_form(form: str) -> None:
 class Job(Generic[Solver]):
     """One team's work on one problem. A solve that misses its deadline resumes next time."""
 
-    def __init__(self, solver: Solver, seats: Ints, premises: bytes = b"") -> None:
-        self.solver = solver
-        self.premises = premises
+    def __init__(self, solver: Solver, seats: Ints) -> None:
+        self.solver: Solver = solver
+        self.premises: object = None
         """Settings whose change makes an unfinished solve void."""
         self._seats = seats
-        self._running: Steps[tuple[Status, Bools | None]] | None = None
+        self._running: Steps[Ending] | None = None
         self._residual = 0.0
 
     @property
     def unfinished(self) -> bool:
         return self._running is not None
 
-    def work(self, solve: Steps[Status], budget: int | None) -> Outcome:
-        """Carry on with the unfinished solve, or else begin this one. Sets no target."""
-        solver, network = self.solver, self.solver.network
+    def work(self, solve: Steps[Status], data: Floats, budget: int | None) -> Outcome:
+        """Carry on with the unfinished solve, or else begin this one. Sets no target.
+
+        `data` has each agent's present part of the quantity that the solution follows.
+        """
+        solver, network, self._data = self.solver, self.solver.network, data
         rounds, iterations = network.rounds, len(solver.residuals) if self.unfinished else 0
         network.deadline = math.inf if budget is None else rounds + budget
         self._running = self._running or self._concluded(solve)
@@ -67,9 +73,26 @@ class Job(Generic[Solver]):
             messages=(network.rounds - rounds) * len(network.links),
         )
 
-    def _concluded(self, solve: Steps[Status]) -> Steps[tuple[Status, Bools | None]]:
+    def _concluded(self, solve: Steps[Status]) -> Steps[Ending]:
+        then = self._data
         status = yield from solve
-        return status, (yield from self.solver.network.conclude())
+        late = self._data is not then and status != "unconverged"
+        stale = late and (yield from self._stale(self._data - then))
+        return None if stale else status, (yield from self.solver.network.conclude())
+
+    def _stale(self, drift: Floats) -> Steps[bool]:
+        """Whether the data have drifted so far that to act is worse than to hold.
+
+        Acting leaves the error sum drift, and holding leaves sum (drift + move).
+        """
+        network, tolerance = self.solver.network, self.solver.tolerance
+        rows = np.array([drift, self.solver.moves()])
+        most_drift, most_move = yield from network.maximum(np.abs(rows))
+        if network.size * most_drift <= max(most_move / 2, tolerance):
+            return False
+        doubt = max(most_drift, most_move) / (8 * network.size)
+        (error, move), _ = yield from Averager(network, 2).average(rows, np.full(2, doubt))
+        return not abs(error) <= abs(error + move) + doubt
 
 
 class DistributedController(SampledLaw):
@@ -126,7 +149,7 @@ class DistributedController(SampledLaw):
     def _voltage(self, team: Team, now: Measurements) -> Outcome:
         units, own = now.gfm, team.gfm
         beta_v, beta_q = units.beta_v[own], units.beta_q[own]
-        premises = beta_v.tobytes() + beta_q.tobytes()
+        premises = beta_v.tobytes(), beta_q.tobytes(), now.v_delta
         job = self._voltage_jobs.get(team)
         if job is None or (job.unfinished and job.premises != premises):
             solver = VoltageAdmm(self._connect(team), team.gfm_seats, self._settings)
@@ -134,10 +157,12 @@ class DistributedController(SampledLaw):
         solver, job.premises = job.solver, premises
         alpha, centre = exact.voltage_terms(units)
         weights = exact.common_weights(units.r_v[own], beta_v, beta_q)
-        outcome = job.work(
-            solver.solve(alpha[own], centre[own], now.v_delta, units.u[own], weights, 1 + beta_v),
-            self._budget,
+        data = np.zeros(team.size)
+        data[team.gfm_seats] = alpha[own]
+        solve = solver.solve(
+            alpha[own], centre[own], now.v_delta, units.u[own], weights, 1 + beta_v
         )
+        outcome = job.work(solve, data, self._budget)
         outcome.solution = solver.x
         if outcome.status not in (None, "unconverged"):
             outcome.target = solver.common_u + now.gain * (solver.x - solver.common_u)
@@ -148,7 +173,7 @@ class DistributedController(SampledLaw):
             solver = FORMS[self._form](self._connect(team), team.gfl_seats, self._settings)
             self._dispatch_jobs[team] = Job(solver, team.gfl_seats)
         job = self._dispatch_jobs[team]
-        outcome = job.work(job.solver.solve(shares, offers), self._budget)
+        outcome = job.work(job.solver.solve(shares, offers), shares, self._budget)
         outcome.solution = job.solver.price
         if outcome.status not in (None, "unconverged"):
             outcome.target = job.solver.output

@@ -36,13 +36,35 @@ def marginal_price(power: Floats, offers: Offers) -> float:
 class DispatchAdmm(Admm):
     """What both forms offer. The units are the agents at `seats`."""
 
-    output: Floats
-    """Each unit's P after a solve."""
-    price: float = 0.0
+    def __init__(self, network: Network, seats: Ints, dimension: int, settings: Settings) -> None:
+        super().__init__(network, dimension, settings)
+        self._seats = seats
+        self._warm = False
+        self.output = np.zeros(len(seats))
+        """Each unit's P after a solve."""
+        self.price = 0.0
 
-    @abstractmethod
     def solve(self, shares: Floats, offers: Offers) -> Steps[Status]:
         """Meet the sum of all agents' shares, or go to the limit that is nearest to it."""
+        self.begin()
+        self._offers = offers
+        return (yield from self._solve(shares, offers))
+
+    @abstractmethod
+    def _solve(self, shares: Floats, offers: Offers) -> Steps[Status]: ...
+
+    def moves(self) -> Floats:
+        """How far the last solve sends each agent's P."""
+        moves = np.zeros(self.network.size)
+        moves[self._seats] = self.output - self._offers.present
+        return moves
+
+    def sizes(self, shares: Floats, offers: Offers) -> Floats:
+        """The size of each agent's powers. A limit counts up to 1, since it may stand for none."""
+        sizes = np.abs(shares)
+        limit = np.minimum(np.maximum(offers.p_max, -offers.p_min), 1.0)
+        sizes[self._seats] += np.maximum(np.abs(offers.present), limit)
+        return sizes
 
     def set_tolerance(self, size: float) -> None:
         """Absolute, but relative for powers of a `size` below 1, and never below rounding."""
@@ -58,21 +80,21 @@ class PriceAdmm(DispatchAdmm):
     """
 
     def __init__(self, network: Network, seats: Ints, settings: Settings) -> None:
-        super().__init__(network, 1, settings)
-        self._seats = seats
+        super().__init__(network, seats, 1, settings)
         self._matched = settings.penalty is None
         self.penalty[0, seats] = settings.penalty or 0.0
         self._shares = np.zeros(network.size)
-        self._warm = False
+        self._corners: tuple[Floats, ...] = ()
 
-    def solve(self, shares: Floats, offers: Offers) -> Steps[Status]:
-        self.begin()
+    def _solve(self, shares: Floats, offers: Offers) -> Steps[Status]:
         if not (yield from self._start(shares, offers)):
             return "unconverged"
         status = yield from self.iterate()
+        if self._stalled:
+            status = yield from self._magnified(shares, offers)
         self.price = float(self.y[0])
         self.output = self._power[self._seats]
-        if status == "converged" and self._beyond_range():
+        if status == "converged" and self._at_capacity:
             above = self._shortfall > 0
             self.output = offers.p_max if above else offers.p_min
             if abs(self._shortfall) > self.tolerance:
@@ -94,19 +116,30 @@ class PriceAdmm(DispatchAdmm):
     def residual(self, force: Floats, weight: Floats, peaks: Floats) -> float:
         """max(|demand - sum P|, max |P - P(y)|). A shortfall that no price can cure is left out."""
         self._shortfall = float(force[0]) * self.network.size
-        if self._beyond_range() or (self._matched and self._finish_between_floats(weight, peaks)):
-            return float(peaks[0])
-        return max(abs(self._shortfall), float(peaks[0]))
+        price = float(self.y[0])
+        self._at_capacity = price >= self._ceiling if self._shortfall > 0 else price <= self._floor
+        return max(0.0 if self._at_capacity else abs(self._shortfall), float(peaks[0]))
 
     def common_step(self, force: Floats, weight: Floats, peaks: Floats) -> Floats:
         price = float(self.y[0])
-        target = self._bracketed(weight, peaks) if self._matched else price + force[0] / weight[0]
+        mean_g = float(weight[0])
+        target = self._bracketed(mean_g, peaks) if self._matched else price + force[0] / mean_g
         return np.array([min(max(target, self._floor), self._ceiling)])
 
-    def adapt(self) -> Steps[None]:
+    def adapt(self) -> Steps[Status | None]:
         yield from ()
         if self._matched:
             self._match(self._piece)
+        return "unconverged" if self._stalled else None
+
+    def _magnified(self, shares: Floats, offers: Offers) -> Steps[Status]:
+        """Nearly linear costs can put the price between two floats: go on with it as the origin."""
+        origin, self.y, done = self.y, np.zeros(1), len(self.iterates)
+        yield from self._start(shares, offers._replace(cost_b=offers.cost_b - origin))
+        status = yield from self.iterate()
+        self.iterates[done:] = [origin + y for y in self.iterates[done:]]
+        self.y = origin + self.y
+        return status
 
     def _start(self, shares: Floats, offers: Offers) -> Steps[bool]:
         """Agree on the range of prices and on the scales. False if a datum is not finite."""
@@ -116,17 +149,18 @@ class PriceAdmm(DispatchAdmm):
         self._p_min, self._p_max, self._a, self._b, present = table
         self._leaves, self._reaches, marginal = self._a * table[[0, 1, 4]] + self._b
         self._fixed = self._p_min >= self._p_max
-        running = np.where(present > self._p_min, marginal, -np.inf)
+        running = np.where((present > self._p_min) & ~self._fixed, marginal, -np.inf)
+        own = np.array([-self._leaves, self._reaches, self._a, running])
         notes = np.full((5, self.network.size), -np.inf)
-        notes[:4, self._seats] = np.array([-self._leaves, self._reaches, self._a, running])[
-            :, self._seats
-        ]
-        notes[4] = np.maximum(np.abs(shares), np.abs(present))
+        notes[:4, self._seats] = own[:, self._seats]
+        notes[4] = self.sizes(shares, offers)
         floor, ceiling, a_max, guess, size = (yield from self.network.maximum(notes)).tolist()
         if not math.isfinite(floor + ceiling + size):
             return False
-        self._floor, self._ceiling = -floor, ceiling
+        # A little wider than the corners, so that rounding leaves no unit short of its limit.
+        self._floor, self._ceiling = -floor - 4 * math.ulp(floor), ceiling + 4 * math.ulp(ceiling)
         self._below, self._above, self._plateaus = -math.inf, math.inf, 0
+        self._stalled = False
         self.set_tolerance(size)
         least_penalty = self.settings.penalty or 1 / a_max
         self.accuracy[:] = self.tolerance / 4, self.relative_accuracy * least_penalty
@@ -134,7 +168,6 @@ class PriceAdmm(DispatchAdmm):
         self.y[0] = min(max(self.y[0] if self._warm else guess, self._floor), self._ceiling)
         self.multiplier += shares - (self._shares if self._warm else present)
         self._shares, self._warm = shares, True
-        self._corners = (self._a, self._a)  # only matched penalties need them
         if self._matched:
             self._match(None)
         return True
@@ -156,41 +189,30 @@ class PriceAdmm(DispatchAdmm):
         up[over | self._fixed], down[under | self._fixed] = np.inf, -np.inf
         self._corners = (-up, down)
 
-    def _beyond_range(self) -> bool:
-        return bool(self.y[0] >= self._ceiling if self._shortfall > 0 else self.y[0] <= self._floor)
+    def _bracketed(self, weight: float, peaks: Floats) -> float:
+        """The ADMM step, unless it leaves the prices that earlier shortfalls have left open.
 
-    def _step_and_corner(self, weight: Floats, peaks: Floats) -> tuple[float, float]:
-        """The step shortfall / sum g, infinite if no unit is free, and the next corner that way."""
-        _, steepest, up, down = peaks.tolist()
-        corner = min(-up, self._ceiling) if self._shortfall > 0 else max(down, self._floor)
-        if steepest == 0:
-            return math.inf, corner
-        return self._shortfall / max(float(weight[0]) * self.network.size, steepest), corner
-
-    def _finish_between_floats(self, weight: Floats, peaks: Floats) -> bool:
-        """With nearly linear costs the last step may be too small for y. Take it in P instead."""
-        price = float(self.y[0])
-        step, corner = self._step_and_corner(weight, peaks)
-        if abs(self._shortfall) <= self.tolerance or abs(step) > math.ulp(price):
-            return False
-        if corner == price and self._above - self._below > 2 * math.ulp(price):
-            return False
-        self._power = self._clip(self._power + self.penalty[0] * step)
-        return True
-
-    def _bracketed(self, weight: Floats, peaks: Floats) -> float:
-        """The ADMM step, unless it leaves the prices that earlier shortfalls have left open."""
+        While no unit is free, it goes by turns to the next corner and halfway beyond it.
+        """
         price, rising = float(self.y[0]), self._shortfall > 0
         if abs(self._shortfall) <= self.tolerance:
             return price
-        step, corner = self._step_and_corner(weight, peaks)
-        self._below, self._above = (price, self._above) if rising else (self._below, price)
-        far = min(self._above, self._ceiling) if rising else max(self._below, self._floor)
-        if step == math.inf:
+        _, steepest, up, down = peaks.tolist()
+        if rising:
+            self._below, far = price, min(self._above, self._ceiling)
+            corner = min(-up, far)
+        else:
+            self._above, far = price, max(self._below, self._floor)
+            corner = max(down, far)
+        if steepest == 0:
             self._plateaus += 1
-            return corner if self._plateaus % 2 else (corner + far) / 2
-        target = price + step if price + step != price else math.nextafter(price, far)
+            target = corner if self._plateaus % 2 else (corner + far) / 2
+        else:
+            target = price + self._shortfall / max(weight * self.network.size, steepest)
         target = min(max(target, self._floor), self._ceiling)
-        if self._below < target < self._above:
-            return target
-        return (far + (min(corner, far) if rising else max(corner, far))) / 2
+        if target == price:
+            target = math.nextafter(price, far)
+        if not self._below < target < self._above:
+            target = (corner + far) / 2
+        self._stalled = not self._below < target < self._above
+        return target

@@ -52,7 +52,7 @@ class SampledLaw(ABC):
     def __init__(self) -> None:
         self._topology: tuple[bytes, ...] | None = None
         self._teams: list[Team] = []
-        self._cut_off = False
+        self._cut_off = self._scheduled = False
 
     @abstractmethod
     def _voltage(self, team: Team, now: Measurements) -> Outcome:

@@ -35,7 +35,8 @@ class Accuracy(NamedTuple):
         values, so every agreement ends. So does one on values that are not finite.
         """
         allowed = np.maximum(self.absolute, self.relative * np.abs(self.origin + low))
-        return ~(high - low > np.maximum(allowed, reach * (16 * EPSILON * rounds))).any(axis=0)
+        wide = high - low > np.maximum(allowed, reach * (16 * EPSILON * rounds))
+        return ~np.logical_or.reduce(wide)
 
 
 class Agreement(NamedTuple):

@@ -63,6 +63,10 @@ class VoltageAdmm(Admm):
         status = yield from self.iterate()
         return "infeasible" if empty and status == "converged" else status
 
+    def moves(self) -> Floats:
+        """x - u for each agent."""
+        return self._member[0] * (self.x - self.common_u)
+
     def local_step(self) -> tuple[Floats, Floats]:
         """x = (alpha - lambda + g y) / (1 + g)."""
         gap = (self._alpha - self.multiplier - self.x) * (self._member / (1 + self._g))
@@ -88,7 +92,8 @@ class VoltageAdmm(Admm):
         elif self._warm:
             self.multiplier += alpha - self._alpha
         self._alpha, self._warm = alpha, True
-        self.accuracy[0] = self.tolerance / (4 * self.network.size)
+        self.accuracy[:] = self.tolerance / 4 * min(self._g, 1), self.relative_accuracy * self._g
+        self.accuracy /= self.network.size
 
     def _weighted_mean(self, values: Floats, weights: Floats, span: float) -> Steps[float]:
         """sum w v / sum w, for values from 0 to `span` and weights of at least 1."""
