@@ -85,7 +85,7 @@ def _describe(root: Any, label: str) -> Description:
         kind.get("name"): kind[0] if version == 2 and len(kind) else kind
         for kind in root.iterfind("TypeDefinitions/*")
     }
-    variables = {}
+    variables: dict[str, Variable] = {}
     for element in root.iterfind("ModelVariables/*"):
         for name in [element.attrib["name"], *element.xpath("Alias/@name")]:
             variables.setdefault(str(name), _variable(str(name), element, version, types))

@@ -34,7 +34,7 @@ class ModelExchange(Instance):
     def _begin(self, inputs: Sequence[float]) -> tuple[bool, bool]:
         n_states, n_indicators = self.native.counts()
         self._buffer, self._signs = (c_double * n_states)(), (c_double * n_indicators)()
-        self._array = np.frombuffer(self._buffer) if n_states else np.empty(0)
+        self._array = np.ctypeslib.as_array(self._buffer) if n_states else np.empty(0)
         variables = self.plan.inputs
         self._smooth = [i for i, variable in enumerate(variables) if variable.continuous]
         self._stepwise = [i for i, variable in enumerate(variables) if not variable.continuous]

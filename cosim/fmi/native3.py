@@ -19,7 +19,11 @@ _C_TYPES = {"Float32": "float", "Float64": "double", "Boolean": "bool", "String"
 
 
 class Fmi3(Native):
-    """A Co-Simulation instance handles its own events: it is not asked to use Event Mode."""
+    """A Co-Simulation instance handles its own events, and is asked not to return early.
+
+    Dymola's FMUs skip an event at which they may return early but have no Event Mode. An FMU that
+    returns early all the same is stepped on from there.
+    """
 
     prefix = "fmi3"
     state_name = "FMUState"
@@ -59,7 +63,7 @@ class Fmi3(Native):
             False,  # visible
             False,  # loggingOn
             False,  # eventModeUsed
-            True,  # earlyReturnAllowed
+            False,  # earlyReturnAllowed
             required if len(required) else None,
             len(required),
             None,

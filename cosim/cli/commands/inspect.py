@@ -1,0 +1,130 @@
+"""`vpp inspect`: what an FMU is, whether it runs here, and a draft of its `fmu` table."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cosim.cli.common import warn
+
+if TYPE_CHECKING:
+    from cosim.fmi.description import Interface
+    from cosim.fmi.package import Fmu
+
+_SHOWN = ("input", "output", "parameter", "structuralParameter")
+_MAX_ROWS = 60
+_MAX_PROBLEMS = 5
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < float("inf"):
+        raise typer.BadParameter("must be a positive number")
+    return value
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FMU", help="An .fmu file, or an unpacked FMU.")],
+    base_mva: Annotated[
+        float, typer.Option(help="The scenario's power base.", callback=_positive)
+    ] = 1.0,
+    base_volts: Annotated[
+        float | None, typer.Option(help="The FMU's voltage at 1 p.u., in V.", callback=_positive)
+    ] = None,
+    frequency_hz: Annotated[
+        float | None, typer.Option(help="The nominal frequency.", callback=_positive)
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="List every variable.")] = False,
+    run: Annotated[bool, typer.Option(help="Start the FMU, which runs its native code.")] = True,
+) -> None:
+    """Say what an FMU is and whether it runs here, and draft its `fmu` table."""
+    from cosim.fmi.package import open_fmu
+    from cosim.master.coupled.draft import Bases, draft_table
+    from cosim.paths import MODELS
+
+    if not file.exists() and (MODELS / file.name).is_dir() and file.name == str(file):
+        file = MODELS / file
+    fmu = open_fmu(file)
+    interface = fmu.interface()
+    _print(_columns([*_facts(fmu), ("Runs here", _trial(fmu, interface) if run else "not tried")]))
+    problems = fmu.problems()
+    for problem in problems[:_MAX_PROBLEMS]:
+        warn(f"model description: {_plain(problem)}")
+    if len(problems) > _MAX_PROBLEMS:
+        warn(f"model description: {len(problems) - _MAX_PROBLEMS} more problems")
+    _print(["", *_variables(fmu, everything), ""])
+    bases = Bases(base_mva, base_volts, frequency_hz)
+    _print(draft_table(file.absolute().as_posix(), fmu.description, interface, bases))
+
+
+def _plain(text: str) -> str:
+    """A vendor's text on one line, with nothing that a terminal would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _print(lines: list[str]) -> None:
+    typer.echo("\n".join(map(_plain, lines)))
+
+
+def _columns(rows: list[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _facts(fmu: "Fmu") -> list[tuple[str, ...]]:
+    about = fmu.description
+    rows: list[tuple[str, ...]] = [
+        ("Model", about.name),
+        ("Description", about.text),
+        ("Made by", about.tool),
+        ("Version", f"FMI {about.version}.0"),
+        ("Platforms", ", ".join(fmu.platforms() + ["C sources"] * fmu.has_sources()) or "none"),
+    ]
+    rows += [(kind.title(), _capabilities(i)) for kind, i in about.interfaces.items()]
+    return [row for row in rows if row[1]]
+
+
+def _capabilities(interface: "Interface") -> str:
+    offered = {
+        "rollback": interface.rollback,
+        "variable step": interface.variable_step,
+        "input interpolation": interface.interpolates,
+        "directional derivatives": interface.directional_derivatives,
+    }
+    words = [name if has else f"no {name}" for name, has in offered.items()]
+    words += [f"internal step {interface.internal_step} s"] * bool(interface.internal_step)
+    words += ["one instance per process"] * interface.once_per_process
+    words += ["needs its tool installed"] * interface.needs_tool
+    return ", ".join(words)
+
+
+def _trial(fmu: "Fmu", interface: "Interface") -> str:
+    """Initialise it in a worker process, with its own start values, and take one step."""
+    from cosim.errors import VppError
+    from cosim.fmi.runner import Runner
+
+    step = interface.internal_step or fmu.description.default_step or 1e-3
+    try:
+        with Runner(fmu, interface, label="it") as runner:
+            runner.start([])
+            runner.advance([(step, [], None)])
+    except VppError as error:
+        return "no: " + " ".join(str(error).removeprefix(f"{fmu.file}: ").split())
+    return f"yes, as {interface.kind.title()}"
+
+
+def _variables(fmu: "Fmu", everything: bool) -> list[str]:
+    from cosim.fmi.variables import Catalogue
+
+    variables = fmu.description.variables
+    catalogue = Catalogue(variables, {})
+    shown = [v for causality in _SHOWN for v in variables.values() if v.causality == causality]
+    others = [v for v in variables.values() if v.causality not in _SHOWN]
+    shown = shown + others if everything else shown[:_MAX_ROWS]
+    rows: list[tuple[str, ...]] = [
+        ("Variable", "Causality", "Type", "Unit", "Start", "Description")
+    ]
+    for v in shown:
+        kind = v.type + (str(list(catalogue.shape(v))) if v.dimensions else "")
+        rows.append((v.name, v.causality, kind, v.unit, (v.start or "")[:24], v.text))
+    hidden = len(variables) - len(shown)
+    return _columns(rows) + [f"... and {hidden} more, which --all lists"] * bool(hidden)

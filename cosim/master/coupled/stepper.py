@@ -1,0 +1,227 @@
+"""Implicit, error-controlled steps of the loop between the units and the network.
+
+The network turns the units' outputs y into their signals q, with no delay. In a step, q and y are
+straight lines, and Newton's method finds the q at its end that reproduces itself:
+
+    q = network(units(q))
+
+The slope of q's line is halfway between the trapezoidal rule's and BDF2's. That is of second
+order, and damps the stiff modes that the trapezoidal rule would leave ringing.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.master.coupled.unit import LONGEST_HOLD, Unit
+
+Floats = NDArray[np.floating]
+
+FIRST_STEP = 2e-5
+_SHORTEST_STEP = 2.5e-4  # once the transient of a jump has passed
+_LONGEST_STEP = 0.05
+_MAX_ITERATIONS = 6
+_NUDGE = 1e-4
+_BANDS_PER_OCTAVE = 4
+_CACHE_ENTRIES = 2e7
+_MEMORY = 0.05  # s; a briefer error has that much less effect
+
+
+class Network(Protocol):
+    has_states: bool
+
+    def attempt(self, end: float, start_outputs: Floats, end_outputs: Floats) -> Floats:
+        """q at `end`, if y moves on a straight line between the two."""
+
+    def commit(self) -> None: ...
+
+    def evaluate(self, outputs: Floats) -> Floats:
+        """q now."""
+
+    def feedthrough(self) -> Floats:
+        """dq/dy at constant states."""
+
+
+class Stepper:
+    def __init__(self, network: Network, units: Sequence[Unit], tolerance: float) -> None:
+        self.network, self.units, self.tolerance = network, units, tolerance
+        borders = [0, *accumulate(unit.n_signals for unit in units)]
+        self._slices = [slice(*pair) for pair in pairwise(borders)]
+        self._predicted = [unit for unit in units if not unit.reversible or unit.step]
+        self._hold = max((unit.step or 0.0 for unit in units), default=0.0)
+        blind = [unit.step or LONGEST_HOLD for unit in self._predicted]
+        self._shortest = min([LONGEST_HOLD, *blind]) if blind else _SHORTEST_STEP
+        self._blind_step = min(blind, default=0.0)
+        self._inverses: dict[int, tuple[float, Floats]] = {}
+        self.time = 0.0
+        self.error = self._recent_error = 0.0
+        """The largest coupling error that the step size could not keep within the tolerance."""
+        self.error_time = 0.0
+        self.steps = 0
+        self.restart(relinearise=True)
+
+    def outputs(self) -> Floats:
+        return np.array([value for unit in self.units for value in unit.outputs()[:2]])
+
+    def restart(self, *, relinearise: bool = False) -> None:
+        """Go on from a jump of the signals."""
+        self._y = self.outputs()
+        self.q = self.network.evaluate(self._y)
+        if relinearise:
+            self._inverses.clear()
+            self._feedthrough = self.network.feedthrough()
+        self._mean = self.q
+        self._slope: Floats | None = None
+        self._y_slope = np.zeros_like(self._y)
+        self._bend = np.zeros_like(self.q)
+        self._last_h, self._h, self._since = 0.0, FIRST_STEP, self.time
+
+    def restart_clock(self) -> None:
+        """Call the present time 0, and forget the errors so far."""
+        self._since -= self.time
+        self.time = self.error = self._recent_error = 0.0
+        self.steps = 0
+        for unit in self.units:
+            unit.restart_clock()
+
+    def advance(self, stop: float) -> None:
+        miss = 0.0
+        while (left := stop - self.time) > 1e-12 * max(stop, 1.0):
+            floor = min(max((self.time - self._since) / 10, FIRST_STEP), self._shortest)
+            wanted = min(max(self._h, floor), _LONGEST_STEP)
+            pieces = math.ceil(left / wanted - 1e-6)
+            end = stop if pieces <= 1 else self.time + left / pieces
+            miss = self._step(end, may_reject=wanted > floor and end - self.time > floor)
+        self._note(miss)
+
+    def _step(self, end: float, *, may_reject: bool) -> float:
+        """Try one step. Gives how far the signals were from those of the FMUs' true outputs."""
+        h = end - self.time
+        q, y, line_slope, residual = self._solve(end, h)
+        slope, y_slope = (q - self.q) / h, (y - self._y) / h
+        bend, y_bend = self._bend, 0.0
+        if self._slope is not None:
+            bend = (slope - self._slope) * (2 / (h + self._last_h))
+            if self.network.has_states:
+                y_bend = _largest(self._feedthrough @ (y_slope - self._y_slope)) / (
+                    h + self._last_h
+                )
+        q_bend = _largest(bend)
+        error = max(q_bend, y_bend) * h * h / 8 + residual
+        factor = 0.85 * math.sqrt(self.tolerance / error) if error else math.inf
+        if may_reject and not error <= 1.5 * self.tolerance:
+            self._h = h * max(factor, 0.1)
+            return 0.0
+        self._h = min(h * factor, 2.5 * max(h, min(self._h, 2 * h)))
+        miss = self._commit(y, h)
+        self._mean = q - line_slope * (h / 2)
+        self.q, self._slope, self._y_slope, self._bend = q, slope, y_slope, bend
+        self.time, self._last_h = end, h
+        self.steps += 1
+        # A fixed step turns q into a staircase. Its mean is exact, also over the step of a jump.
+        staircase = q_bend * self._hold**2 / 8 if end - self._since > self._hold else 0.0
+        lasting = max(error, miss, staircase)
+        self._recent_error += (lasting - self._recent_error) * -math.expm1(-h / _MEMORY)
+        self._note(self._recent_error)
+        return miss
+
+    def _note(self, error: float) -> None:
+        if error > self.error:
+            self.error, self.error_time = error, self.time
+
+    def _commit(self, y: Floats, h: float) -> float:
+        self.network.commit()
+        misses = [value for unit in self.units for value in unit.commit()]
+        self._y = y
+        if not any(misses):
+            return 0.0
+        self._y = self.outputs()
+        miss = _largest(self._feedthrough @ misses)
+        if miss > 0:
+            limit = 0.85 * max(h, self._blind_step) * math.sqrt(self.tolerance / miss)
+            self._h = min(self._h, max(limit, self._blind_step))
+        return miss
+
+    def _solve(self, end: float, h: float) -> tuple[Floats, Floats, Floats, float]:
+        """q and y at the end, the slope of q's line, and the residual if it stayed too large."""
+        # The line's slope is lean * q - anchor.
+        far = h + self._last_h / 2
+        lean, anchor = (1 / h + 1 / far) / 2, (self.q / h + self._mean / far) / 2
+        gain = h * (1 - lean * h / 2)
+        q = self.q
+        if self._slope is not None:
+            q = q + h * (self._slope + self._bend * ((h + self._last_h) / 2))
+        band = round(math.log2(gain) * _BANDS_PER_OCTAVE)
+        if fresh := band not in self._inverses:
+            self._linearise(band, gain, end, q, lean, anchor)
+        last = math.inf
+        for iteration in range(_MAX_ITERATIONS):
+            slope = lean * q - anchor
+            y = self._units(end, q, slope)
+            residual = self.network.attempt(end, self._y, y) - q
+            size = _largest(residual)
+            q = q + self._correction(band, gain, residual)
+            if size <= self.tolerance / 4:
+                return q, y, slope, 0.0
+            if size > last / 3 and not fresh and iteration < _MAX_ITERATIONS - 1:
+                self._linearise(band, gain, end, q, lean, anchor, again=True)
+                fresh = True
+            last = size
+        return q, y, slope, size
+
+    def _units(self, end: float, q: Floats, slope: Floats) -> Floats:
+        values, slopes = (q - slope * (end - self.time)).tolist(), slope.tolist()
+        outputs: list[float] = []
+        for unit, part in zip(self.units, self._slices, strict=True):
+            outputs += unit.attempt(end, values[part], slopes[part])
+        return np.array(outputs)
+
+    def _correction(self, band: int, gain: float, residual: Floats) -> Floats:
+        """(I - a J)^-1 residual, to first order in a - 1, where a is the gain over J's own."""
+        own_gain, inverse = self._inverses[band]
+        step = inverse @ residual
+        return step + (gain / own_gain - 1) * (inverse @ step - step)
+
+    def _linearise(
+        self,
+        band: int,
+        gain: float,
+        end: float,
+        q: Floats,
+        lean: float,
+        anchor: Floats,
+        *,
+        again: bool = False,
+    ) -> None:
+        """Keep (I - J)^-1 for steps of about this size, where J = dq/dy dy/dq over a step."""
+        if again:
+            self._feedthrough = self.network.feedthrough()
+        y = self._units(end, q, lean * q - anchor)
+        by_signal = np.zeros((len(y), len(q)))
+        for k in range(max(unit.n_signals for unit in self.units)):
+            # No unit hears another within a trial, so all can be nudged at once.
+            columns = {i: s.start + k for i, s in enumerate(self._slices) if s.start + k < s.stop}
+            nudged = q.copy()
+            nudged[list(columns.values())] += _NUDGE
+            change = (self._units(end, nudged, lean * nudged - anchor) - y) / _NUDGE
+            for i, column in columns.items():
+                by_signal[2 * i : 2 * i + 2, column] = change[2 * i : 2 * i + 2]
+        by_output = self._feedthrough
+        if self.network.has_states:
+            by_output = np.zeros_like(by_output)
+            base = self.network.attempt(end, self._y, y)
+            for row in np.flatnonzero(by_signal.any(axis=1)):
+                nudged = y.copy()
+                nudged[row] += _NUDGE
+                by_output[:, row] = (self.network.attempt(end, self._y, nudged) - base) / _NUDGE
+        if len(self._inverses) * len(q) ** 2 > _CACHE_ENTRIES:
+            del self._inverses[next(iter(self._inverses))]
+        self._inverses[band] = gain, np.linalg.inv(np.eye(len(q)) - by_output @ by_signal)
+
+
+def _largest(values: Floats) -> float:
+    return float(np.abs(values).max(initial=0.0))
