@@ -3,6 +3,7 @@
 from cosim.scenario import comms, keys, timeline, topology
 from cosim.scenario.edit import parse_settings, parse_value, split_setting
 from cosim.scenario.reader import examples, load
+from cosim.scenario.reference import json_schema
 from cosim.scenario.schema import Scenario
 from cosim.scenario.validate import from_dict
 
@@ -11,6 +12,7 @@ __all__ = [
     "comms",
     "examples",
     "from_dict",
+    "json_schema",
     "keys",
     "load",
     "parse_settings",

@@ -131,7 +131,7 @@ def ac_network(scenario: Scenario) -> Problems:
             if unit.bus in stiff:
                 text = (
                     f"is 0, as is that of {shown(stiff[unit.bus])} on the same bus "
-                    f"{shown(unit.bus)}; two sources cannot both set its voltage, so give one an x_c"
+                    f"{shown(unit.bus)}; only one source can set its voltage, so give one an x_c"
                 )
                 yield Problem(("gfm", index, "x_c"), text)
             stiff.setdefault(unit.bus, unit.name)

@@ -15,7 +15,7 @@ __all__ = ["agents", "links"]
 
 def agents(scenario: Scenario) -> list[str]:
     """The agents' names."""
-    return [unit.name for unit in (*scenario.gfm, *scenario.gfl)]
+    return [unit.name for unit in scenario.units]
 
 
 def links(scenario: Scenario) -> "NDArray[np.int64]":
@@ -48,7 +48,7 @@ def _electrical_links(scenario: Scenario) -> list[tuple[int, int]]:
     Parts that no line joins are linked to the first agent's part.
     """
     bus = {component.name: index for index, component in enumerate(scenario.bus)}
-    units = (*scenario.gfm, *scenario.gfl)
+    units = scenario.units
     ends = [(line.from_bus, line.to_bus) for line in scenario.line]
     edges = [(bus[a], bus[b]) for a, b in ends if a in bus and b in bus]
     at_bus: dict[int, list[int]] = {}

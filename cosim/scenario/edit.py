@@ -129,7 +129,8 @@ def with_files(scenario: Scenario, moved: Mapping[Any, Any]) -> Scenario:
 
 def parse_settings(scenario: Scenario, settings: Iterable[str] | None) -> dict[str, Any]:
     """The values of texts such as `control.gain=1`, ready for `with_values`."""
-    values, problems = {}, []
+    values: dict[str, Any] = {}
+    problems: list[str] = []
     for setting in settings or ():
         try:
             key, text = split_setting(scenario, setting)

@@ -13,7 +13,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationInfo
+from pydantic import BeforeValidator, Field, ValidationInfo, WithJsonSchema
 
 from cosim.scenario.problems import fold, listed, shown, suggestion
 
@@ -77,6 +77,8 @@ def text(value: Any) -> str:
         raise ValueError(f"must be text in quotes, not {shown(value)}")
     if not value:
         raise ValueError("must not be empty")
+    if not value.isascii() and re.search(r"[\ud800-\udfff]", value):
+        raise ValueError("has bytes that are not UTF-8 text")
     return value
 
 
@@ -226,5 +228,7 @@ BetaV = Annotated[float, Field(gt=-1), BeforeValidator(number)]
 Count = Annotated[int, Field(ge=0), BeforeValidator(whole)]
 PositiveCount = Annotated[int, Field(gt=0), BeforeValidator(whole)]
 Flag = Annotated[bool, BeforeValidator(truth)]
-Text = Annotated[str, Field(min_length=1), BeforeValidator(text)]
+Text = Annotated[
+    str, BeforeValidator(text), WithJsonSchema({"type": ["string", "integer"], "minLength": 1})
+]
 File = Annotated[Path, BeforeValidator(file)]

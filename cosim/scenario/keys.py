@@ -88,7 +88,7 @@ class Resolver:
 
     @cached_property
     def _folded(self) -> dict[str, list[tuple[str, int]]]:
-        folded = defaultdict(list)
+        folded: dict[str, list[tuple[str, int]]] = defaultdict(list)
         for name, places in self._named.items():
             folded[fold(name)] += places
         return folded
@@ -108,8 +108,8 @@ class Resolver:
         if table in COMPONENTS:
             yield [place for place in self._components(rest, loose) if place[0] == table]
         elif table in ("event", "profile") and rest.isdecimal():
-            if 1 <= int(rest) <= len(getattr(self._scenario, table)):
-                yield [(table, int(rest) - 1)]
+            rows = range(len(getattr(self._scenario, table)))
+            yield [(table, int(rest) - 1)] if int(rest) - 1 in rows else []
 
     def _plain(self, key: str, loose: bool) -> list[Key]:
         name, _, typed = key.rpartition(".")

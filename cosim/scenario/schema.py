@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from cosim.scenario import fields
 from cosim.scenario.fields import (
@@ -43,7 +43,9 @@ TimeUnit = Annotated[Literal["s", "ms", "min", "h", "d"], one_of("s", "ms", "min
 DecimalMark = Annotated[Literal[".", ","], one_of(".", ",")]
 Partition = Annotated[Literal["plant", "split"], one_of("plant", "split")]
 Compiler = Annotated[Literal["embedded", "openmodelica"], one_of("embedded", "openmodelica")]
-Auto = Annotated[float | Literal["auto"], BeforeValidator(fields.positive_or_auto)]
+Auto = Annotated[
+    Annotated[float, Field(gt=0)] | Literal["auto"], BeforeValidator(fields.positive_or_auto)
+]
 Demand = Annotated[float | tuple[tuple[float, float], ...] | None, BeforeValidator(fields.demand)]
 Links = Annotated[tuple[tuple[str, str], ...], BeforeValidator(fields.name_pairs)]
 
@@ -219,7 +221,7 @@ class Event(Table):
     time: NonNegative = entry(..., "s", "When it acts. An event after `stop` never does.")
     set: Text = entry(..., "", 'The key, such as "d2.p" or "l12.connected".')
     value: Annotated[bool | float, BeforeValidator(fields.number_or_truth)] = entry(
-        ..., "the key's", "The key's new value."
+        ..., "as the key", "The key's new value."
     )
 
 
@@ -242,8 +244,9 @@ class Profile(Table):
         None, "", 'Zone of timestamps that have no offset, such as "Europe/Berlin".'
     )
     start: Annotated[float | str, BeforeValidator(fields.moment)] | None = entry(
-        None, "the file's", "The file's time at t = 0; else 0, or the first timestamp."
+        None, "as the file", "The file's time at t = 0; else 0, or the first timestamp."
     )
+    skip_gaps: Flag = entry(False, "", "Whether rows with no value are left out, not refused.")
     decimal: DecimalMark | None = entry(None, "", "The decimal mark; else detected.")
     encoding: Text | None = entry(None, "", 'The code page, such as "cp1251"; else detected.')
 
@@ -280,6 +283,11 @@ class Scenario(Table):
     profile: tuple[Profile, ...] = ()
     simulation: Simulation = Simulation()
 
+    @property
+    def units(self) -> tuple[Gfm | Gfl, ...]:
+        """The GFM units, then the GFL units: the order of the agents."""
+        return (*self.gfm, *self.gfl)
+
     def betas(self, unit: Gfm) -> tuple[float, float]:
         """(beta_v, beta_q) in force for a unit: its own, else the control table's."""
         control = self.control
@@ -308,8 +316,8 @@ class Scenario(Table):
 
     def files(self) -> list[Path]:
         """The vendor FMUs, Modelica files and profiles that the scenario reads, each once."""
-        parts = [part for unit in (*self.gfm, *self.gfl) for part in (unit.fmu, unit.modelica)]
-        return list(dict.fromkeys(part.file for part in (*parts, *self.profile) if part))
+        parts = [part for unit in self.units for part in (unit.fmu, unit.modelica) if part]
+        return list(dict.fromkeys([p.file for p in parts] + [p.file for p in self.profile]))
 
     def with_files(self, moved: Mapping[Any, Any]) -> "Scenario":
         """A copy that reads each old path's file from a new path, which need not exist here."""

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
-from typing import Any
+from itertools import groupby, pairwise
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
@@ -15,6 +15,9 @@ from cosim.scenario.spelling import TABLES, adapter
 from cosim.scenario.timeline import DEMAND, EVENT_KEYS, PROFILE_KEYS, Change, Course, stepped
 from cosim.scenario.wording import complaint
 
+if TYPE_CHECKING:
+    from cosim.scenario.profiles import Origin
+
 
 class Timeline:
     """The sound events and profiles of a scenario, which `problems` gathers as it checks them."""
@@ -25,6 +28,7 @@ class Timeline:
         self.steps: list[tuple[Change, Place]] = []
         self.courses: dict[Key, Course] = {}
         self.setter: dict[Key, Place] = {}
+        self.origins: dict[int, Origin] = {}
 
     def problems(self) -> Problems:
         yield from self._events()
@@ -95,6 +99,16 @@ class Timeline:
             self.setter[key] = ("profile", index)
         for index in range(len(self.scenario.profile)):
             yield from self._profile_file(index, keys.get(index))
+        yield from self._common_start()
+
+    def _common_start(self) -> Problems:
+        """Files that begin at different timestamps would each be shifted to t = 0 unnoticed."""
+        for (_, first), (index, origin) in pairwise(self.origins.items()):
+            if not origin.agrees(first):
+                text = (
+                    f"is needed, as this file begins at {origin.text} and another at {first.text}"
+                )
+                yield Problem(("profile", index, "start"), f"{text}; give each its time at t = 0")
 
     def _profile_file(self, index: int, key: Key | None) -> Problems:
         from cosim.scenario.profiles import ProfileError, read
@@ -104,10 +118,12 @@ class Timeline:
             yield from missing_file(("profile", index, "file"), profile.file)
             return
         try:
-            times, values = read(profile)
+            times, values, origin = read(profile)
         except ProfileError as error:
             yield from (Problem(("profile", index, k), text) for k, text in error.problems)
             return
+        if origin:
+            self.origins[index] = origin
         if key:
             self.courses[key] = Course(key, times, values, profile.interpolation == "linear")
 

@@ -122,7 +122,8 @@ def _course(scenario: Scenario, key: Key, profile: Profile) -> Course:
     from cosim.scenario.profiles import ProfileError, read
 
     try:
-        return Course(key, *read(profile), profile.interpolation == "linear")
+        times, values, _ = read(profile)
     except ProfileError as error:
         where = f"{scenario.name}: profile of {shown(profile.set)}"
-        raise InputError([sentence(f"{where}: {text}") for _, text in error.problems]) from None
+        raise InputError([sentence(f"{where}: {k} {text}") for k, text in error.problems]) from None
+    return Course(key, times, values, profile.interpolation == "linear")

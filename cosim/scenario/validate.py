@@ -68,7 +68,7 @@ def _distinct(problems: list[Problem]) -> list[Problem]:
     return list(first.values())
 
 
-def _salvaged(model: type[Any], data: Any, context: dict[str, Any]) -> Any:
+def _salvaged(model: Any, data: Any, context: dict[str, Any]) -> Any:
     """A table with its sound values, NaN for a faulty number and None for another faulty value."""
     if isinstance(data, model):
         return data

@@ -1,0 +1,284 @@
+"""A CSV file as headings and columns of text, without its titles, notes and empty rows."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cosim.scenario import limits
+from cosim.scenario.decoding import UnreadableError, decode, read_bytes
+from cosim.scenario.problems import fold, listed, shown, suggestion
+from cosim.scenario.profiles.errors import ProfileError
+from cosim.scenario.profiles.headings import bare, time_rank
+from cosim.scenario.profiles.stamps import looks_like_stamp
+
+_SAMPLE = 400  # the layout is found from this many lines
+_BLOCK = 500
+_CODE_PAGES = (
+    "utf-8",  # with a stray byte elsewhere in the file
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp850", "cp852", "cp866", "mac_roman", "iso8859_2", "iso8859_15", "koi8_r"),
+    *("cp932", "gb18030", "cp949", "cp950"),
+)
+_NUMERIC = re.compile(r"[-+\u2212\u2013(]?[.,]?\d[\d.,'\u2019\uff0e\s]*([eE][-+]?\d+)?\s*[-%)]?")
+
+Row = tuple[int, list[str]]
+
+
+def looks_like_data(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell)) or looks_like_stamp(cell)
+
+
+@dataclass(eq=False)
+class Sheet:
+    name: str
+    delimiter: str
+    headings: list[str]  # one for each column; "" where the file has none
+    units: list[str]  # the text between the headings and the data
+    columns: list[str]  # each is its cells joined by line ends, which is far smaller than a list
+    lines: NDArray[np.int64]  # the line of each row in the file
+    certain: bool  # false where the headings are bytes of an unknown code page
+
+    def cells(self, column: int) -> list[str]:
+        return self.columns[column].split("\n")
+
+    def first(self, column: int) -> str:
+        """The first cell of a column that is not empty."""
+        found = re.search(r"\S.*", self.columns[column])
+        return found[0].strip() if found else ""
+
+    def label(self, column: int) -> str:
+        return shown(self.headings[column]) if self.headings[column] else str(column + 1)
+
+    def fault(self, row: int, text: str) -> ProfileError:
+        return ProfileError(("file", f"{self.name}, line {self.lines[row]}: {text}"))
+
+    def matches(self, wanted: str) -> list[int]:
+        """The columns with a heading: as typed, else in any case, else without its unit."""
+        for same in (str, fold, bare):
+            target = wanted if same is str else fold(wanted)
+            found = [
+                column
+                for column, heading in enumerate(self.headings)
+                if heading and target in map(same, _readings(heading, self.certain))
+            ]
+            if found:
+                return found
+        return []
+
+    def find(self, key: str, wanted: str) -> int:
+        """The column with a heading, or else with a number, from 1."""
+        found = self.matches(wanted)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            numbers = listed((str(column + 1) for column in found), "or")
+            text = f"heads {len(found)} columns of {self.name}; give its number, {numbers}"
+        elif (
+            wanted.isdecimal()
+            and 1 <= int(wanted) <= len(self.columns)
+            and not any(map(str.isdecimal, self.headings))
+        ):
+            return int(wanted) - 1
+        elif named := [heading for heading in self.headings if heading]:
+            hint = suggestion(wanted, named) or f"; it has {listed(map(shown, named))}"
+            text = f"is not in {self.name}{hint}"
+        else:
+            text = f"is not in {self.name}, which has no headings; give the column's number"
+        raise ProfileError((key, f"{shown(wanted)} {text}"))
+
+
+def _readings(heading: str, certain: bool) -> list[str]:
+    """What a heading may say. The code page that gives the wanted name is the right one."""
+    readings = [heading]
+    for page in () if certain or heading.isascii() else _CODE_PAGES:
+        with suppress(UnicodeError):
+            readings.append(heading.encode("latin-1").decode(page).strip())
+    return readings
+
+
+def read_sheet(path: Path, encoding: str | None) -> Sheet:
+    name = shown(path.name)
+    try:
+        text, certain = decode(read_bytes(path, limits.PROFILE_BYTES), encoding)
+        return _sheet(name, text.split("\n"), certain)
+    except UnreadableError as error:
+        advice = "; save it as CSV" if "plain text" in str(error) else ""
+        raise ProfileError(("file", f"{name} {error}{advice}")) from None
+
+
+def _sheet(name: str, lines: list[str], certain: bool) -> Sheet:
+    delimiter, sample = _delimiter(lines)
+    start, headings, units = _head(sample)
+    if delimiter == " ":
+        lines = list(map(_single_spaced, lines))
+    rows = _rows(lines, delimiter, start, _end(lines, delimiter, start))
+    repeated = [cell.strip() for cell in headings]
+    columns, numbers = _columns(row for row in rows if not _is_note(row[1], repeated))
+    width = max(len(columns), len(headings))
+    columns += ["\n" * (len(numbers) - 1)] * (width - len(columns))
+    padded = [cells + [""] * (width - len(cells)) for cells in (headings, units)]
+    sheet = Sheet(name, delimiter, padded[0], padded[1], columns, np.array(numbers), certain)
+    _check_width(sheet, len(headings))
+    return sheet
+
+
+def _single_spaced(line: str) -> str:
+    """A line of cells that blanks set apart, with a date and its clock time kept as one cell."""
+    return re.sub(r"(\d+[-./]\d+[-./]\d+) (?=\d+:)", r"\1T", " ".join(line.split()))
+
+
+def _rows(lines: list[str], delimiter: str, start: int, end: int) -> Iterator[Row]:
+    """The rows of lines[start:end] that are not empty, with their line numbers."""
+    ended = (f"{line}\n" for line in islice(lines, start, end))
+    reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
+    last = start
+    try:
+        for cells in reader:
+            if start + reader.line_num > last + 1:  # a quoted cell runs over several lines
+                if any(re.search(rf"\n\d.*{re.escape(delimiter)}\s*\d", cell) for cell in cells):
+                    raise csv.Error
+                cells = [cell.replace("\n", " ") for cell in cells]
+            first, last = last + 1, start + reader.line_num
+            if cells and (cells[0].strip() or "".join(cells).strip()):
+                yield first, cells
+    except csv.Error:
+        raise UnreadableError(f"has a quote on line {last + 1} that is never closed") from None
+
+
+def _sample(lines: list[str], delimiter: str) -> list[Row]:
+    head = lines[:_SAMPLE]
+    head = list(map(_single_spaced, head)) if delimiter == " " else head
+    rows: list[Row] = []
+    with suppress(UnreadableError):
+        for line, cells in _rows(head, delimiter, 0, len(head)):
+            rows.append((line, [cell.strip(" \t\n\u00a0\u200b") for cell in cells]))
+    return rows
+
+
+def _data_cells(cells: list[str]) -> list[int]:
+    return [column for column, cell in enumerate(cells) if looks_like_data(cell)]
+
+
+def _delimiter(lines: list[str]) -> tuple[str, list[Row]]:
+    """The delimiter that gives rows of a time and a value. A comma may also be a decimal mark."""
+    samples = {delimiter: _sample(lines, delimiter) for delimiter in "\t;|, "}
+    counts = {
+        delimiter: sum(len(_data_cells(cells[:50])) > 1 for _, cells in rows)
+        for delimiter, rows in samples.items()
+    }
+    if not any(counts.values()):
+        # The values may all be faulty, which is better said of the first one's cell.
+        counts = {
+            delimiter: sum(len(cells) > 1 and looks_like_data(cells[0]) for _, cells in rows)
+            for delimiter, rows in samples.items()
+        }
+    if not any(counts.values()):
+        raise UnreadableError("has no rows of data; each row needs a time and a value")
+    best = next(mark for mark, count in counts.items() if 2 * count >= max(counts.values()))
+    return best, samples[best]
+
+
+def _head(sample: list[Row]) -> tuple[int, list[str], list[str]]:
+    """The number of lines above the data, the headings, and the units below them."""
+    rows = [cells for _, cells in sample]
+    kinds = [_data_cells(cells) for cells in rows]
+    full = [columns for columns in kinds if len(columns) > 1] or [c for c in kinds if c]
+    lead = full[len(full) * 3 // 4][0]  # the first column of data, in a row well below the titles
+    first = _first_full_row(rows, kinds, lead)
+    above = [row for row in range(first) if lead not in kinds[row] and any(rows[row][lead + 1 :])]
+    if not above:
+        start = next(r for r in range(first + 1) if lead in kinds[r] and len(rows[r]) > 1)
+        return sample[start][0] - 1, [], []
+    header = _heading_row(rows, kinds, above, first)
+    start = next(row for row in range(header + 1, first + 1) if kinds[row])
+    headings = rows[header]
+    if headings[0] == "#" and len(headings) > len(rows[first]):
+        headings = headings[1:]
+    headings = [headings[0].removeprefix("#").strip() or headings[0], *headings[1:]]
+    between = zip_longest(*rows[header + 1 : start], fillvalue="")
+    return sample[start][0] - 1, headings, [" ".join(texts).strip() for texts in between]
+
+
+def _time_rank(cells: list[str]) -> int:
+    return max(map(time_rank, cells))
+
+
+def _first_full_row(rows: list[list[str]], kinds: list[list[int]], lead: int) -> int:
+    """The first row with a time and a value. Numbers above a heading of times are not data."""
+    led = [row for row, columns in enumerate(kinds) if lead in columns]
+    full = [row for row in led if len(kinds[row]) > 1] or led
+    timed = (r for r in range(min(full[-1], 30)) if not kinds[r] and _time_rank(rows[r]) > 1)
+    heading = next(timed, -1)
+    return next(row for row in full if row > heading)
+
+
+def _heading_row(
+    rows: list[list[str]], kinds: list[list[int]], above: list[int], first: int
+) -> int:
+    """The row that names the times and is as wide as the data, else the last row of words.
+
+    Headings may be numbers, a title may mention a time, and a row of units may follow.
+    """
+    timed = [row for row in above if _time_rank(rows[row]) > 1]
+    near = [row for row in timed if first - row <= 3 and not kinds[row]] or timed[-1:]
+    width = sum(map(bool, rows[first]))
+    wide = [row for row in near if sum(map(bool, rows[row])) >= width - 1] or near
+    worded = [row for row in above if not kinds[row]] or above
+    return max(wide, key=lambda row: (_time_rank(rows[row]), row), default=worded[-1])
+
+
+def _end(lines: list[str], delimiter: str, start: int) -> int:
+    """The number of lines without the totals and notes at the foot, which begin with a word."""
+    end = len(lines)
+    lead = next((_data_cells(c) for _, c in _sample(lines[start : start + 1], delimiter)), [])
+    while end > start + 1:
+        cells = next((cells for _, cells in _sample(lines[end - 1 : end], delimiter)), [])
+        if any(cells):
+            first = next(cell for cell in cells if cell)
+            at_lead = cells[lead[0]] if lead and lead[0] < len(cells) else ""
+            if looks_like_data(at_lead) or not re.match(r"\W*[^\W\d]{3}|\W+$", first):
+                break
+        end -= 1
+    return end
+
+
+def _is_note(cells: list[str], headings: list[str]) -> bool:
+    """A comment, or the headings again where two files were joined."""
+    if cells[0][:1].isdigit():
+        return False
+    comment = cells[0].startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?]|#+$)", cells[0])
+    return comment or [cell.strip() for cell in cells] == headings
+
+
+def _columns(rows: Iterator[Row]) -> tuple[list[str], list[int]]:
+    """Transpose block by block, so that only a block's cells exist as separate strings."""
+    parts: list[list[str]] = []
+    lines: list[int] = []
+    while block := list(islice(rows, _BLOCK)):
+        numbers, cells = zip(*block, strict=True)
+        columns = ["\n".join(column) for column in zip_longest(*cells, fillvalue="")]
+        while len(parts) < len(columns):
+            parts.append(["\n" * (len(lines) - 1)] if lines else [])
+        for part, column in zip_longest(parts, columns, fillvalue="\n" * (len(block) - 1)):
+            part.append(column)  # type: ignore[union-attr]
+        lines += numbers
+    if not lines:
+        raise UnreadableError("has no rows of data; each row needs a time and a value")
+    return ["\n".join(part) for part in parts], lines
+
+
+def _check_width(sheet: Sheet, headed: int) -> None:
+    """Cells past the headings are the sign of a number that was split at its comma."""
+    for column in range(headed, len(sheet.columns)) if headed else ():
+        if found := re.search(r"^ *\d", sheet.columns[column], re.MULTILINE):
+            row = sheet.columns[column].count("\n", 0, found.start())
+            fix = "if its numbers have commas, set the cells apart with semicolons"
+            fix = fix if sheet.delimiter == "," else "give each column a heading"
+            raise sheet.fault(row, f"the row has more cells than the {headed} headings; {fix}")
