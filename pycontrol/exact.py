@@ -77,3 +77,10 @@ def common_weights(r_v: Floats, beta_v: Floats, beta_q: Floats) -> Floats:
     reactive power, and so the voltage, nearly where it was.
     """
     return 1 / (np.abs(1 + beta_q) * r_v + (1 + beta_v) / 10)
+
+
+def voltage_gradient(units: GfmUnits, by_alpha: Floats, by_centre: Floats) -> tuple[Floats, Floats]:
+    """The gradients of x with respect to V and Qavg, from those that `solve_voltage` returns."""
+    by_error = (1 + units.beta_q) * by_alpha - units.beta_v * by_centre
+    by_droop = (1 + units.beta_q) * by_centre - units.beta_v * by_alpha
+    return -by_error, units.r_v * by_droop

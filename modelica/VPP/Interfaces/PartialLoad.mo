@@ -2,7 +2,7 @@ within VPP.Interfaces;
 partial model PartialLoad "Demand of a load"
   extends Icons.Load;
 
-  input Units.PerUnit p = 0 "Active power drawn at V = 1" annotation (Dialog(group="Demand"));
-  input Units.PerUnit q = 0 "Reactive power drawn at V = 1" annotation (Dialog(group="Demand"));
+  input Units.PerUnit p = 0 "Active power drawn at nominal voltage" annotation (Dialog(group="Demand"));
+  input Units.PerUnit q = 0 "Reactive power drawn at nominal voltage" annotation (Dialog(group="Demand"));
   input Boolean connected = true "State of the breaker" annotation (Dialog(group="Breaker"));
 end PartialLoad;

@@ -1,0 +1,52 @@
+"""`vpp run`."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cosim.cli.common import ScenarioArgument, SetOption, complain, load_scenario, warn
+
+
+def command(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
+    settings: SetOption = None,
+    report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+) -> None:
+    """Simulate a scenario, and write its results and a report."""
+    loaded = load_scenario(scenario, settings)
+    from cosim.results import protect_input
+    from cosim.simulation import simulate
+
+    if Path(scenario).is_file():
+        protect_input(out, Path(scenario))
+    with _progress_bar(loaded.simulation.stop) as progress:
+        summary = simulate(loaded, out=out, report=report, progress=progress).summary
+    for message in summary["warnings"]:
+        warn(message)
+    if summary["status"] != "ok":
+        complain(f"{summary['message']} The results so far are in {out}.")
+        raise typer.Exit(1)
+    timing = summary["timing"]
+    typer.echo(
+        f"{loaded.name}: ok. Built in {timing['build_s']:.2f} s, and simulated "
+        f"{loaded.simulation.stop:g} s in {timing['simulate_s']:.2f} s. The results are in {out}."
+    )
+
+
+@contextmanager
+def _progress_bar(stop: float) -> Iterator[Callable[[float], None] | None]:
+    """A bar over the simulated time, on a terminal only. It pulses while the FMUs are built."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Building", total=None)
+        yield lambda time: bar.update(task, description="Simulating", total=stop, completed=time)

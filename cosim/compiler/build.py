@@ -1,0 +1,98 @@
+"""From an assembly to an FMU, in two cached stages: compile the classes, then link the instances."""
+
+import json
+import shutil
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+
+from cosim.compiler import toolchain
+from cosim.compiler.assembly import Assembly
+from cosim.compiler.cache import cached, digest, digest_files
+from cosim.compiler.fmu import START_VALUES, BuiltFmu, start_records
+from cosim.compiler.signature import Signature
+from cosim.compiler.sources import sources_digest
+
+_HERE = Path(__file__).parent
+_BINARY = f"model{toolchain.LIBRARY_SUFFIX}"
+
+
+def build(assembly: Assembly) -> BuiltFmu:
+    """The assembly's FMU. CasADi, rumoca and the C compiler run only for new Modelica text."""
+    classes = digest(_own_digest(), sources_digest(assembly.sources), repr(assembly.classes()))
+    kernel_of = {model: kernel for kernel, model in enumerate(assembly.classes())}
+    members = [(component.name, kernel_of[component.model]) for component in assembly.components]
+    guid = digest(classes, assembly.name, repr(members), repr(assembly.nodes))
+
+    def link(folder: Path) -> None:
+        key = f"{classes}-{toolchain.TARGET}"
+        compiled = cached("classes", key, lambda target: _compile(assembly, target))
+        _link(assembly, guid, compiled, folder)
+
+    return BuiltFmu(assembly.name, guid, cached("fmus", f"{guid}-{toolchain.TARGET}", link))
+
+
+@cache
+def _own_digest() -> str:
+    return digest_files(_HERE, "*.py", "*.c", "*.h")
+
+
+def _compile(assembly: Assembly, folder: Path) -> None:
+    from cosim.compiler.causalize import causalize
+    from cosim.compiler.codegen import generate
+    from cosim.compiler.frontend import flatten
+
+    kernels = [causalize(flatten(model, assembly.sources)) for model in assembly.classes()]
+    code, signatures = generate(kernels)
+    sources = folder / "sources"
+    shutil.copytree(_HERE / "runtime", sources, copy_function=shutil.copyfile)
+    sources.chmod(0o755)
+    (sources / "kernels.c").write_text(code, "utf-8")
+    toolchain.compile_shared(
+        [sources / "all.c"], folder / _BINARY, include=[toolchain.fmi_headers()]
+    )
+    (folder / "signatures.json").write_text(json.dumps(list(map(asdict, signatures))), "utf-8")
+
+
+def _link(assembly: Assembly, guid: str, compiled: Path, folder: Path) -> None:
+    import numpy as np
+
+    from cosim.compiler import description, structure, tables
+    from cosim.compiler.layout import Layout
+
+    stored = json.loads((compiled / "signatures.json").read_bytes())
+    layout = Layout(assembly, [Signature.from_json(signature) for signature in stored])
+    dependencies = structure.dependencies(layout, structure.match_equations(assembly.name, layout))
+    entries = list(description.entries(layout))
+
+    fmu = folder / "fmu"
+    shutil.copytree(compiled / "sources", fmu / "sources")
+    binary = fmu / "binaries" / toolchain.PLATFORM / f"{assembly.name}{toolchain.LIBRARY_SUFFIX}"
+    binary.parent.mkdir(parents=True)
+    shutil.copy(compiled / _BINARY, binary)
+    (fmu / "resources").mkdir()
+    wiring = tables.wiring(guid, layout, structure.elimination_order(layout))
+    (fmu / "resources" / "model.bin").write_bytes(wiring)
+    starts = {entry.reference: entry.start for entry in entries if entry.start is not None}
+    (fmu / START_VALUES).write_bytes(start_records(starts))
+    (fmu / "modelDescription.xml").write_bytes(
+        description.model_description(assembly.name, guid, layout, dependencies)
+    )
+
+    index = {
+        "references": {entry.name: entry.reference for entry in entries},
+        "unknown_names": layout.unknown_names,
+        "structural": [
+            prefix + name
+            for group in layout.groups
+            for prefix in group.prefixes
+            for name in group.signature.structural
+        ],
+    }
+    (folder / "index.json").write_text(json.dumps(index), "utf-8")
+    np.savez(
+        folder / "index.npz",
+        kinds=np.array(tables.kinds(layout), np.int8),
+        f_entries=layout.entries(False),
+        y_entries=layout.entries(True),
+    )

@@ -1,0 +1,102 @@
+"""A built FMU, unpacked in the cache."""
+
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+START_VALUES = "resources/start.bin"
+
+
+class Kind(IntEnum):
+    """What a value reference stands for; runtime/model.c has the same numbers."""
+
+    HIDDEN, EXACT_STATE, STATE, DERIVATIVE, INPUT, BOOLEAN_INPUT, PARAMETER, OUTPUT = range(8)
+
+
+def start_records(values: Mapping[int, float]) -> bytes:
+    """resources/start.bin: pairs of a value reference and its start value, as doubles."""
+    return np.array(list(values.items()), "<f8").tobytes()
+
+
+@dataclass(frozen=True)
+class BuiltFmu:
+    """The FMU has the start values of the Modelica text; a run sets its own through FMI."""
+
+    name: str
+    guid: str
+    """A hash of the Modelica text, the wiring and the compiler."""
+    folder: Path
+
+    @property
+    def directory(self) -> Path:
+        """The unpacked FMU."""
+        return self.folder / "fmu"
+
+    @cached_property
+    def _index(self) -> dict:
+        return json.loads((self.folder / "index.json").read_bytes())
+
+    @property
+    def references(self) -> dict[str, int]:
+        """Each variable's value reference."""
+        return self._index["references"]
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the parameters that FMI can set."""
+        kinds = self.arrays["kinds"]
+        return [name for name, k in self.references.items() if kinds[k] == Kind.PARAMETER]
+
+    @property
+    def structural(self) -> list[str]:
+        """The parameters that only a modification of their class can change."""
+        return self._index["structural"]
+
+    @property
+    def unknown_names(self) -> list[str]:
+        """The names of w, states first."""
+        return self._index["unknown_names"]
+
+    @cached_property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """`kinds` by value reference, and the rows and columns `f_entries` and `y_entries`."""
+        with np.load(self.folder / "index.npz") as stored:
+            return dict(stored)
+
+    def package(self, path: Path, values: Mapping[str, float] | None = None) -> None:
+        """Write a .fmu archive whose start values are `values`. Nothing is compiled."""
+        from lxml import etree
+
+        from cosim.compiler.description import start_text
+
+        values = values or {}
+        description = etree.fromstring((self.directory / "modelDescription.xml").read_bytes())
+        starts = {}
+        for variable in description.iter("ScalarVariable"):
+            name, details = variable.get("name"), variable[0]
+            if (start := details.get("start")) is not None:
+                value = values.get(name, float({"true": 1, "false": 0}.get(start, start)))
+                starts[self.references[name]] = value
+                details.set("start", start_text(value, details.tag == "Boolean"))
+        if unknown := [name for name in values if self.references.get(name) not in starts]:
+            raise KeyError(f"{self.name} has no start value for {', '.join(unknown)}")
+        files = {
+            file.relative_to(self.directory).as_posix(): file.read_bytes()
+            for file in sorted(self.directory.rglob("*"))
+            if file.is_file()
+        }
+        files[START_VALUES] = start_records(starts)
+        files["modelDescription.xml"] = etree.tostring(
+            description, xml_declaration=True, encoding="UTF-8"
+        )
+        with zipfile.ZipFile(path, "w") as archive:
+            for name, content in files.items():
+                entry = zipfile.ZipInfo(name)  # no date, so that equal FMUs have equal bytes
+                entry.external_attr = 0o644 << 16
+                archive.writestr(entry, content, zipfile.ZIP_DEFLATED)

@@ -1,0 +1,358 @@
+"""Modelica text to a FlatModel, through rumoca. All knowledge of its JSON is in this file."""
+
+import itertools
+import json
+import math
+import operator
+import re
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import casadi
+import numpy as np
+import rumoca
+from casadi import SX
+
+from cosim.compiler import operators
+from cosim.compiler.assembly import ModelClass
+from cosim.compiler.flat import Connector, FlatModel, Variable
+from cosim.compiler.operators import Unsupported
+from cosim.compiler.sources import check_sources, root_name
+from cosim.errors import BuildError, ModelicaError
+
+Json = Any
+_SCHEMA = 43
+_INSTANCE = "vpp_instance"
+_REFUSED = {
+    "discrete_real_equations": "when-equations and discrete variables",
+    "initial_discrete_values": "initial values of discrete variables",
+    "initial_parameter_values": "parameters with fixed=false",
+    "model_event_transactions": "algorithms that run at events",
+    "clocks": "sample() and clocks",
+    "previous_values": "previous()",
+    "terminals": "terminal()",
+    "delays": "delay()",
+}
+
+
+def flatten(model: ModelClass, sources: Sequence[Path]) -> FlatModel:
+    """The class's equations, with the flows of its own connectors left open."""
+    check_sources(sources)
+    label = f"{model.name}({model.modification})" if model.modification else model.name
+    try:
+        plain = _Reader(label, *_run_rumoca(f"extends {model.name};", sources)).read()
+        if not model.modification:
+            return plain
+        # rumoca drops a redeclaration in an extends clause, so modify an instance instead.
+        inputs = plain.having("input")
+        text = "".join(f"input {'Boolean' if v.boolean else 'Real'} {v.name};\n" for v in inputs)
+        bindings = "".join(f", {v.name}={v.name}" for v in inputs)
+        text += f"{model.name} {_INSTANCE}({model.modification}{bindings});"
+        return _Reader(label, *_run_rumoca(text, sources), like=plain).read()
+    except Unsupported as error:
+        raise ModelicaError(
+            f"{label}: the embedded compiler does not support {error}. "
+            'Rewrite the class without it, or set simulation.compiler = "openmodelica".'
+        ) from None
+    except _Rejected as error:
+        places = ", ".join(map(str, sources))
+        raise ModelicaError(f"{label} (from {places}) does not compile: {error}") from None
+
+
+class _Rejected(Exception):
+    """rumoca found the text wrong, or failed on it."""
+
+
+def _run_rumoca(body: str, sources: Sequence[Path]) -> tuple[Json, Json]:
+    # rumoca parses a file's siblings, and only those roots whose names the file mentions.
+    mentions = " ".join(root_name(source) for source in sources)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "VppWrapper.mo")
+        path.write_text(f"// {mentions}\nmodel VppWrapper\n{body}\nend VppWrapper;\n", "utf-8")
+        try:
+            session = rumoca.Session(roots=[str(source.absolute()) for source in sources])
+            loaded = session.load(path, model="VppWrapper")
+            dae, flat = json.loads(loaded.to_json("dae")), json.loads(loaded.to_json("flat"))
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # a Rust panic is no Exception
+            lines = str(error).replace("VppWrapper", "the class").splitlines()
+            raise _Rejected("\n".join(lines[:6])) from None
+    if dae["schema_version"] != _SCHEMA:
+        raise BuildError(
+            f"rumoca writes schema {dae['schema_version']}, not {_SCHEMA}. "
+            "Run: pip install rumoca==0.10.2"
+        )
+    return dae["storage"], flat
+
+
+def _only(tagged: Json) -> tuple[str, Json]:
+    """The tag and the content of an enumeration value."""
+    return (tagged, None) if isinstance(tagged, str) else next(iter(tagged.items()))
+
+
+class _Reader:
+    """Builds a FlatModel from rumoca's DAE. Arrays are NumPy arrays of scalar expressions."""
+
+    def __init__(self, label: str, dae: Json, flat: Json, like: FlatModel | None = None) -> None:
+        self.dae, self.flat, self.like = dae, flat, like
+        self.model = FlatModel(label, SX.sym("time"))
+        self.nodes = list(self._nodes())
+        self.values: dict[int, Any] = {}
+        self.derivatives: dict[int, Any] = {}
+        self.scalars: dict[int, list[Variable]] = {}
+        self.pending: set[int] = set()
+
+    def read(self) -> FlatModel:
+        for key, feature in _REFUSED.items():
+            if self.dae[key]:
+                raise Unsupported(feature)
+        self.definitions = dict(self._discrete_definitions())
+        for index, entry in enumerate(self.dae["variables"]):
+            self._declare(index, entry)
+        for index, scalars in self.scalars.items():
+            self._read_attributes(self.dae["variables"][index], scalars)
+        model = self.model
+        model.equations = list(self._residuals(self.dae["continuous_equation_operations"]))
+        model.initial_equations = list(
+            self._residuals(self.dae["initialization_equation_operations"])
+        )
+        self._open_connectors()
+        self._read_assertions()
+        return model
+
+    def _nodes(self) -> Iterator[tuple[str, Json, list[Json]]]:
+        """Each expression with its operands, which the JSON lists apart and in node order."""
+        table = self.dae["expressions"]
+        operands, subscripts = iter(table["operands"]), iter(table["subscripts"])
+        for node in table["nodes"]:
+            kind, content = _only(node)
+            counts = content if isinstance(content, dict) else {}
+            parts = list(itertools.islice(operands, counts.get("operand_count", 0)))
+            parts += itertools.islice(subscripts, counts.get("subscript_count", 0))
+            yield kind, content, parts
+
+    def _discrete_definitions(self) -> Iterator[tuple[int, int]]:
+        for owner in self.dae["discrete_value_owners"]:
+            branch, *others = owner["branches"]
+            if others or branch["activation"] != "always" or owner["structure"]:
+                raise Unsupported("when-equations and discrete variables")
+            yield from zip(owner["targets"], (v["value"] for v in branch["values"]), strict=True)
+
+    def _declare(self, index: int, entry: Json) -> None:
+        kind, attributes = self.dae["value_types"][entry["value_type"]], entry["attributes"]
+        name, role = entry["name"].removeprefix(f"{_INSTANCE}."), entry["role"]
+        if kind["scalar"] == "string":
+            return
+        if role == "parameter" and (attributes["evaluable"] or kind["scalar"] != "real"):
+            self.model.structural.append(name)
+            role = "constant"
+        if role in ("constant", "discrete_value"):
+            if attributes["causality"] == "output":
+                raise Unsupported(f"the discrete output {name}")
+            if index not in self.definitions and attributes["binding"] is None:
+                raise Unsupported(f"{name} without a value")
+            self.definitions.setdefault(index, attributes["binding"])
+            return
+        if role not in ("parameter", "input", "state", "algebraic", "output"):
+            raise Unsupported(f"the discrete variable {name}")
+        if kind["scalar"] not in ("real", "boolean"):
+            raise Unsupported(f"the {kind['scalar']} variable {name}")
+        if role == "parameter" and not attributes["is_tunable"]:
+            role = "derived"
+        outputs = {v.name for v in self.like.variables if v.output} if self.like else set()
+        scalars = []
+        for position in np.ndindex(*kind["dimensions"]):
+            label = name + (f"[{','.join(str(i + 1) for i in position)}]" if position else "")
+            scalars.append(
+                Variable(
+                    label,
+                    "algebraic" if role == "output" else role,
+                    SX.sym(label),
+                    start=SX(0),
+                    nominal=SX(1),
+                    derivative=SX.sym(f"der({label})") if role == "state" else None,
+                    unit=attributes["unit"] or "",
+                    description=attributes["description"] or "",
+                    boolean=kind["scalar"] == "boolean",
+                    output=attributes["causality"] == "output" or label in outputs,
+                )
+            )
+        self.scalars[index] = scalars
+        self.model.variables += scalars
+        self.values[index] = operators.shaped([v.symbol for v in scalars], kind["dimensions"])
+        self.derivatives[index] = operators.shaped(
+            [v.derivative for v in scalars], kind["dimensions"]
+        )
+
+    def _read_attributes(self, entry: Json, scalars: list[Variable]) -> None:
+        attributes = entry["attributes"]
+        start = attributes["start"] if attributes["binding"] is None else attributes["binding"]
+        for field, expression in (("start", start), ("nominal", attributes["nominal"])):
+            if expression is not None:
+                values = operators.scalars(self._evaluate(expression))
+                values *= len(scalars) if len(values) == 1 else 1
+                for variable, value in zip(scalars, values, strict=True):
+                    setattr(variable, field, SX(value))
+        originals = {v.name: v for v in self.like.having("input")} if self.like else {}
+        for variable in scalars:
+            if variable.role == "parameter" and not variable.start.is_constant():
+                variable.role = "derived"
+            if variable.role == "input" and (original := originals.get(variable.name)):
+                variable.start, variable.unit = original.start, original.unit
+                variable.description = original.description
+
+    def _residuals(self, operations: Json) -> Iterator[SX]:
+        for kind, content in map(_only, operations):
+            if kind == "residual":
+                values = [self._evaluate(content["residual"])]
+            elif kind == "structured" and content["scalar_view"] == "RowMajorProjection":
+                values = [self._evaluate(body) for body in content["bodies"]]
+            elif kind == "structured" and content["scalar_view"] == "BinderSubstitution":
+                values = [
+                    self._evaluate(body, scope)
+                    for scope in self._iterations(content["domain"], {})
+                    for body in content["bodies"]
+                ]
+            else:
+                raise Unsupported("this form of array equation")
+            yield from (SX(scalar) for value in values for scalar in operators.scalars(value))
+
+    def _ranges(self, domain: int) -> list[range]:
+        binders = self.dae["domains"][domain]["domain"]["binders"]
+        return [range(b["lower"], b["upper"] + np.sign(b["step"]), b["step"]) for b in binders]
+
+    def _iterations(self, domain: int, outer: dict) -> Iterator[dict]:
+        for point in itertools.product(*self._ranges(domain)):
+            yield outer | {("binder", domain, k): value for k, value in enumerate(point)}
+
+    def _open_connectors(self) -> None:
+        """Take back the equations flow = 0 that Modelica gives the class's own connectors."""
+        model = self.model
+        own = set(self.like.connectors) if self.like else set(self.flat["top_level_connectors"])
+        for index, scalars in self.scalars.items():
+            entry = self.dae["variables"][index]
+            owner = scalars[0].name.rpartition(".")[0] if scalars else ""
+            if owner in own and scalars[0].role in ("algebraic", "state"):
+                declared = self.flat["variables"][entry["name"]]
+                if declared["stream"] or scalars[0].role == "state":
+                    raise Unsupported(f"a state or stream variable in the connector {owner}")
+                connector = model.connectors.setdefault(owner, Connector())
+                (connector.flows if declared["flow"] else connector.potentials).extend(scalars)
+        for name, connector in model.connectors.items():
+            if len(connector.flows) != len(connector.potentials):
+                raise Unsupported(f"the connector {name}, whose flows and potentials do not pair")
+            for flow in connector.flows:
+                closing = [casadi.is_equal(e, flow.symbol) for e in model.equations]
+                del model.equations[closing.index(True)]
+
+    def _read_assertions(self) -> None:
+        for action in self.dae["event_actions"]:
+            kind, content = _only(action["kind"])
+            if kind == "warning":  # it changes no result
+                continue
+            if kind != "assert":
+                raise Unsupported(f"{kind}()")
+            node, text, _ = self.nodes[content["message"]]
+            message = text["string"] if node == "literal" else "an assertion failed"
+            self.model.assertions.append((SX(self._condition(action["guard"])), message))
+
+    def _condition(self, index: int) -> Any:
+        kind, content = _only(self.dae["conditions"][index]["node"])
+        if kind == "relation":
+            return self._evaluate(self.dae["relations"][content]["relation"]["expression"])
+        if kind == "discrete":
+            return self._evaluate(content)
+        if kind == "not":
+            return casadi.logic_not(SX(self._condition(content)))
+        if kind in ("and", "or"):
+            sides = content.values() if isinstance(content, dict) else content
+            return operators.binary(kind, *map(self._condition, sides), [])
+        raise Unsupported(f"an assertion on a condition of kind {kind}")
+
+    def _evaluate(self, index: int, scope: dict | None = None) -> Any:
+        """The value of an expression. `scope` holds loop indices and function arguments."""
+        kind, content, parts = self.nodes[index]
+        scope = scope or {}
+
+        def inner(child: int) -> Any:
+            return self._evaluate(child, scope)
+
+        match kind:
+            case "literal":
+                type_name, value = _only(content)
+                if type_name == "string":
+                    raise Unsupported("strings in equations")
+                return value if type_name == "real" else int(value)
+            case "coordinate":
+                return self._coordinate(*_only(content), scope)
+            case "unary":
+                return operators.unary(content["operator"], inner(content["operand"]))
+            case "binary":
+                left, right = inner(content["lhs"]), inner(content["rhs"])
+                return operators.binary(content["operator"], left, right, self.model.crossings)
+            case "builtin":
+                arguments = list(map(inner, parts))
+                return operators.builtin(content["builtin"], arguments, self.model.crossings)
+            case "conditional":
+                return self._conditional(parts, inner)
+            case "array":
+                return operators.stacked(list(map(inner, parts)))
+            case "comprehension":
+                scopes = self._iterations(content["domain"], scope)
+                if len(self._ranges(content["domain"])) == 1:
+                    return operators.stacked([self._evaluate(content["body"], s) for s in scopes])
+            case "index":
+                return inner(content["base"])[tuple(self._subscript(p, inner) for p in parts)]
+            case "call":
+                return self._call(content, list(map(inner, parts)))
+        raise Unsupported(f"{re.sub('_', ' ', kind)} expressions of this form")
+
+    def _coordinate(self, kind: str, content: Json, scope: dict) -> Any:
+        if kind == "time":
+            return self.model.time
+        if kind == "derivative":
+            return self.derivatives[content]
+        if kind == "binder":
+            return scope["binder", content["domain"], content["ordinal"]]
+        if kind == "function_parameter":
+            return scope["argument", content["ordinal"]]
+        if kind not in ("parameter", "input", "state", "algebraic", "discrete_value"):
+            raise Unsupported("pre()" if kind.startswith("pre") else f"{kind}()")
+        if content not in self.values:
+            if content in self.pending or content not in self.definitions:
+                raise Unsupported(f"the definition of {self.dae['variables'][content]['name']}")
+            self.pending.add(content)
+            self.values[content] = self._evaluate(self.definitions[content])
+        return self.values[content]
+
+    @staticmethod
+    def _conditional(parts: list[int], inner: Callable[[int], Any]) -> Any:
+        if len(parts) == 1:
+            return inner(parts[0])
+        condition = SX(inner(parts[0]))
+        if condition.is_constant():  # the other branch may index out of bounds
+            return inner(parts[1]) if float(condition) else _Reader._conditional(parts[2:], inner)
+        return operators.choose(condition, inner(parts[1]), _Reader._conditional(parts[2:], inner))
+
+    @staticmethod
+    def _subscript(part: Json, inner: Callable[[int], Any]) -> int | slice:
+        kind, content = _only(part["kind"])
+        if kind == "whole":
+            return slice(None)
+        if kind == "index" and (value := SX(inner(content))).is_constant() and float(value) >= 1:
+            return math.floor(float(value)) - 1
+        raise Unsupported("slices and subscripts that are not constant")
+
+    def _call(self, content: Json, arguments: list[Any]) -> Any:
+        """Inline a function whose outputs are each one assignment."""
+        function = self.dae["functions"][content["function"]]
+        statements = list(map(_only, function["statements"]))
+        plain = all(kind == "assignment" for kind, _ in statements)
+        if function["external"] or content["derivative"] or not plain:
+            raise Unsupported(f"the function {function['name']}, which is more than assignments")
+        assigned = dict(map(operator.itemgetter("target", "rhs"), (s for _, s in statements)))
+        scope = {("argument", k): value for k, value in enumerate(arguments)}
+        return self._evaluate(assigned[content["output"]], scope)

@@ -1,0 +1,116 @@
+/* The algebraic unknowns at fixed states: Newton's method, and directional derivatives. */
+
+static const double NEWTON_TOLERANCE = 1e-11;
+static const double NEWTON_NOISE = 1e-7; /* rounding may stop the iteration below this */
+enum { NEWTON_ITERATIONS = 60 };
+
+/* cells = shift M - J, where M is one on the states' diagonal. Without `with_states`, the states'
+ * rows of J are left out, so that a solve leaves the states alone. */
+static void fill_cells(Instance *s, double shift, int with_states) {
+    const Model *m = &s->model;
+    const int first_row = with_states ? 0 : m->n_x;
+    memset(s->cells, 0, m->n_cells * sizeof *s->cells);
+    for (int k = 0; k < m->df.count; k++)
+        if (m->cell_of_entry[k] >= 0 && m->df.rows[k] >= first_row)
+            s->cells[m->cell_of_entry[k]] -= s->df[k];
+    for (int i = 0; i < m->n_x; i++)
+        s->cells[m->diagonal_cells[i]] += shift;
+}
+
+static int factor_algebraic(Instance *s, double t, const double *w) {
+    model_evaluate(&s->model, DF, t, w, s->known, s->df);
+    fill_cells(s, 1, 0);
+    return lu_factor(&s->algebraic_lu, s->cells);
+}
+
+/* Turns a value of f into the change of the algebraic unknowns that cancels it. */
+static void solve_algebraic_rows(Instance *s, double *f) {
+    memset(f, 0, s->model.n_x * sizeof *f);
+    lu_solve(&s->algebraic_lu, f);
+    memset(f, 0, s->model.n_x * sizeof *f);
+}
+
+static double newton_correction(Instance *s, double t, const double *w, double *correction) {
+    model_evaluate(&s->model, F, t, w, s->known, correction);
+    solve_algebraic_rows(s, correction);
+    return scaled_norm(s, correction, w);
+}
+
+/* Solves for the algebraic part of w. A step is damped until the next correction is smaller, and
+ * the factors are kept while the corrections fall fast. */
+static int project(Instance *s, double t, double *w) {
+    const int n = s->model.n_w;
+    double *step = s->correction, *next = s->f, size = 0;
+    int refactor = 1;
+    forget_results(s);
+    if (n == s->model.n_x)
+        return 1;
+    for (int iteration = 0; iteration < NEWTON_ITERATIONS; iteration++) {
+        if (refactor) {
+            if (!factor_algebraic(s, t, w))
+                return 0;
+            size = newton_correction(s, t, w, step);
+        }
+        for (double damping = 1;; damping /= 2) {
+            for (int i = 0; i < n; i++)
+                s->trial[i] = w[i] + damping * step[i];
+            if (size < NEWTON_TOLERANCE) {
+                copy(w, s->trial, n);
+                return 1;
+            }
+            newton_correction(s, t, s->trial, next);
+            const double next_size = scaled_norm(s, next, w);
+            if (next_size < (1 - damping / 4) * size) {
+                refactor = damping < 1 || next_size > size / 50;
+                size = next_size;
+                break;
+            }
+            if (size < NEWTON_NOISE || damping < 1e-6)
+                return size < NEWTON_NOISE;
+        }
+        copy(w, s->trial, n);
+        copy(step, next, n);
+    }
+    return 0;
+}
+
+/* Brings the derived parameters, and before the start the start values, up to date. */
+static void refresh_parameters(Instance *s) {
+    if (s->state->parameters_changed)
+        model_derive_parameters(&s->model, s->w, s->known);
+    s->state->parameters_changed = 0;
+    if (s->state->inconsistent && (s->state->mode & STARTING))
+        model_start(&s->model, s->known, s->given, s->w, s->nominal, s->scratch);
+}
+
+/* Makes w satisfy the algebraic equations. Returns NULL, or why it cannot. */
+static const char *make_consistent(Instance *s) {
+    if (!s->state->inconsistent)
+        return NULL;
+    refresh_parameters(s);
+    copy(s->f_start, s->w, s->model.n_w);
+    if (!project(s, s->state->time, s->f_start))
+        return "the algebraic equations have no solution near the last one";
+    copy(s->w, s->f_start, s->model.n_w);
+    s->state->inconsistent = 0;
+    return model_failure(&s->model, s->state->time, s->w, s->known, s->scratch);
+}
+
+/* Completes s->direction, which holds changes of states and inputs, with the algebraic unknowns.
+ * Leaves the changes of f in s->correction and of the outputs in s->y. */
+static int differentiate(Instance *s) {
+    const Model *m = &s->model;
+    if (!s->linear_fresh) {
+        if (!factor_algebraic(s, s->state->time, s->w))
+            return 0;
+        model_evaluate(m, DY, s->state->time, s->w, s->known, s->dy);
+        s->linear_fresh = 1;
+    }
+    multiply(&m->df, s->df, s->direction, s->correction, m->n_w);
+    solve_algebraic_rows(s, s->correction);
+    copy(s->direction + m->n_x, s->correction + m->n_x, m->n_w - m->n_x);
+    multiply(&m->df, s->df, s->direction, s->correction, m->n_w);
+    multiply(&m->dy, s->dy, s->direction, s->y, m->n_y);
+    s->y_fresh = 0;
+    return 1;
+}

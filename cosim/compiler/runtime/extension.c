@@ -1,0 +1,33 @@
+/* Beyond FMI: access to the sparse system M w' = f(t, w, k) itself.
+ *
+ * FMI shows only the states, whose Jacobian is dense in a network. With these functions, a steady
+ * state or a linearisation costs time in proportion to the network's size. */
+
+FMI2_Export fmi2Status vppGetUnknowns(fmi2Component c, double w[]) {
+    ENTER(ANY_MODE);
+    refresh_parameters(s);
+    copy(w, s->w, s->model.n_w);
+    return fmi2OK;
+}
+
+/* Sets the states, and the guesses from which the algebraic unknowns are solved. */
+FMI2_Export fmi2Status vppSetUnknowns(fmi2Component c, const double w[]) {
+    ENTER(WRITABLE);
+    copy(s->w, w, s->model.n_w);
+    for (int i = 0; i < s->model.n_w; i++)
+        s->given[i] = 1;
+    note_jump(s);
+    return fmi2OK;
+}
+
+/* f, y and the entries of their Jacobians at any w, with the present inputs. Nothing is solved. */
+FMI2_Export fmi2Status vppEvaluate(fmi2Component c, const double w[], double f[], double y[],
+                                   double df[], double dy[]) {
+    ENTER(ANY_MODE);
+    const int functions[] = {F, Y, DF, DY};
+    double *results[] = {f, y, df, dy};
+    refresh_parameters(s);
+    for (int k = 0; k < 4; k++)
+        model_evaluate(&s->model, functions[k], s->state->time, w, s->known, results[k]);
+    return fmi2OK;
+}

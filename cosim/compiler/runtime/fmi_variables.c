@@ -1,0 +1,146 @@
+/* FMI 2.0: getting and setting variables, and directional derivatives. */
+
+static int kind_of(const Instance *s, fmi2ValueReference reference) {
+    return reference < (unsigned)s->model.n_references ? s->model.kinds[reference] : HIDDEN;
+}
+
+/* A Model Exchange importer may answer a failed solve with a shorter step. */
+static fmi2Status solve_failed(Instance *s, const char *failure) {
+    if (s->state->mode != CONTINUOUS_MODE)
+        return FAIL(s, "at t = %.9g s, %s", s->state->time, failure);
+    report(s, fmi2Discard, LOG_DISCARD, "at t = %.9g s, %s", s->state->time, failure);
+    return fmi2Discard;
+}
+
+/* Brings w up to date, and with it f or y if one of these is asked for. */
+static fmi2Status update(Instance *s, int which) {
+    const char *failure = make_consistent(s);
+    if (failure)
+        return solve_failed(s, failure);
+    if (which == F && !s->f_fresh++)
+        model_evaluate(&s->model, F, s->state->time, s->w, s->known, s->f);
+    if (which == Y && !s->y_fresh++)
+        model_evaluate(&s->model, Y, s->state->time, s->w, s->known, s->y);
+    return fmi2OK;
+}
+
+fmi2Status fmi2GetReal(fmi2Component c, const fmi2ValueReference references[], size_t count,
+                       fmi2Real values[]) {
+    ENTER(READABLE);
+    const int n_x = s->model.n_x, first_output = 2 * n_x + s->model.n_known;
+    fmi2Status status = fmi2OK;
+    for (size_t i = 0; i < count && status == fmi2OK; i++) {
+        const fmi2ValueReference reference = references[i];
+        switch (kind_of(s, reference)) {
+        case OUTPUT:
+            status = s->y_fresh ? fmi2OK : update(s, Y);
+            values[i] = s->y[reference - first_output];
+            break;
+        case DERIVATIVE:
+            status = s->f_fresh ? fmi2OK : update(s, F);
+            values[i] = s->f[reference - n_x];
+            break;
+        case STATE:
+        case EXACT_STATE:
+            refresh_parameters(s);
+            values[i] = s->w[reference];
+            break;
+        case INPUT:
+        case PARAMETER:
+            values[i] = s->known[reference - 2 * n_x];
+            break;
+        default:
+            return FAIL(s, "there is no Real variable with the value reference %u", reference);
+        }
+    }
+    return status;
+}
+
+static int is_settable(int kind, int mode) {
+    if (kind == PARAMETER || kind == BOOLEAN_INPUT)
+        return mode != CONTINUOUS_MODE;
+    return kind == INPUT || (kind == EXACT_STATE && (mode & STARTING));
+}
+
+static const int WRITABLE = STARTING | EVENT_MODE | CONTINUOUS_MODE | STEP_COMPLETE;
+
+fmi2Status fmi2SetReal(fmi2Component c, const fmi2ValueReference references[], size_t count,
+                       const fmi2Real values[]) {
+    ENTER(WRITABLE);
+    for (size_t i = 0; i < count; i++) {
+        const int kind = kind_of(s, references[i]);
+        if (kind == BOOLEAN_INPUT || !is_settable(kind, s->state->mode))
+            return FAIL(s, "the value reference %u is no Real that may be set now", references[i]);
+        if (!isfinite(values[i]))
+            return FAIL(s, "the value for the value reference %u is not finite", references[i]);
+        store(s, (int)references[i], values[i]);
+    }
+    return fmi2OK;
+}
+
+fmi2Status fmi2GetBoolean(fmi2Component c, const fmi2ValueReference references[], size_t count,
+                          fmi2Boolean values[]) {
+    ENTER(READABLE);
+    for (size_t i = 0; i < count; i++) {
+        if (kind_of(s, references[i]) != BOOLEAN_INPUT)
+            return FAIL(s, "there is no Boolean with the value reference %u", references[i]);
+        values[i] = s->known[references[i] - 2 * s->model.n_x] != 0;
+    }
+    return fmi2OK;
+}
+
+fmi2Status fmi2SetBoolean(fmi2Component c, const fmi2ValueReference references[], size_t count,
+                          const fmi2Boolean values[]) {
+    ENTER(WRITABLE);
+    for (size_t i = 0; i < count; i++) {
+        const int kind = kind_of(s, references[i]);
+        if (kind != BOOLEAN_INPUT || !is_settable(kind, s->state->mode))
+            return FAIL(s, "the value reference %u is no Boolean to set now", references[i]);
+        store(s, (int)references[i], values[i] != fmi2False);
+    }
+    return fmi2OK;
+}
+
+#define WITHOUT_VARIABLES(function, Value)                                                         \
+    fmi2Status function(fmi2Component c, const fmi2ValueReference references[], size_t count,      \
+                        Value values[]) {                                                          \
+        ENTER(ANY_MODE);                                                                           \
+        (void)references, (void)values;                                                            \
+        return count ? FAIL(s, "%s: the FMU has no variable of this type", __func__) : fmi2OK;     \
+    }
+
+WITHOUT_VARIABLES(fmi2GetInteger, fmi2Integer)
+WITHOUT_VARIABLES(fmi2SetInteger, const fmi2Integer)
+WITHOUT_VARIABLES(fmi2GetString, fmi2String)
+WITHOUT_VARIABLES(fmi2SetString, const fmi2String)
+
+fmi2Status fmi2GetDirectionalDerivative(fmi2Component c, const fmi2ValueReference unknowns[],
+                                        size_t n_unknowns, const fmi2ValueReference knowns[],
+                                        size_t n_knowns, const fmi2Real seed[], fmi2Real result[]) {
+    ENTER(READABLE);
+    const Model *m = &s->model;
+    const fmi2Status status = update(s, DF);
+    if (status != fmi2OK)
+        return status;
+    memset(s->direction, 0, (m->n_w + m->n_known + 1) * sizeof *s->direction);
+    for (size_t i = 0; i < n_knowns; i++) {
+        const int kind = kind_of(s, knowns[i]);
+        if (kind != INPUT && kind != STATE && kind != EXACT_STATE)
+            return FAIL(s, "the value reference %u is no state or Real input", knowns[i]);
+        s->direction[kind == INPUT ? knowns[i] - 2 * m->n_x + m->n_w : knowns[i]] += seed[i];
+    }
+    if (!differentiate(s))
+        return solve_failed(s, "the algebraic equations are singular");
+    for (size_t i = 0; i < n_unknowns; i++) {
+        const int kind = kind_of(s, unknowns[i]);
+        if (kind == OUTPUT)
+            result[i] = s->y[unknowns[i] - 2 * m->n_x - m->n_known];
+        else if (kind == DERIVATIVE)
+            result[i] = s->correction[unknowns[i] - m->n_x];
+        else if (kind == STATE || kind == EXACT_STATE)
+            result[i] = s->direction[unknowns[i]];
+        else
+            return FAIL(s, "the value reference %u is no output or derivative", unknowns[i]);
+    }
+    return fmi2OK;
+}

@@ -1,0 +1,59 @@
+"""Modelica source folders and files: their identity, and text that rumoca would misread."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from cosim.compiler.cache import digest, digest_files
+from cosim.errors import ModelicaError
+
+_COMMENT_OR_STRING = re.compile(r'"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_CLASS = r"\b(?:model|block|package|class|connector|record|function|type)\s+(\w+)"
+# rumoca 0.10.2 accepts these and silently builds another model.
+_MISREAD = {
+    r"(?:\bextends\b|\b(?:model|block)\s+\w+\s*=)[^;]*\bredeclare\b": (
+        "a redeclaration in an extends clause or a short class definition. "
+        "Redeclare on a component instead"
+    ),
+    r"\breplaceable\b(?![^;(]*(\([^;]*\))\s*constrainedby[^;(]*\1)[^;]*\bconstrainedby\s+[\w.]+\s*\(": (
+        "modifiers that stand only in a constrainedby clause. Repeat them on the declaration"
+    ),
+    r"\bconnect\s*\([^;)]*\[[^\];]*\[": (
+        "a connect() whose subscript is itself subscripted. Write the connections out"
+    ),
+}
+
+
+def _files(source: Path) -> Iterator[Path]:
+    yield from sorted(source.rglob("*.mo")) if source.is_dir() else [source]
+
+
+def _code(path: Path) -> str:
+    """The text without comments and strings, on the same lines."""
+    text = path.read_text("utf-8-sig", errors="replace")
+    return _COMMENT_OR_STRING.sub(lambda match: "\n" * match[0].count("\n") or " ", text)
+
+
+def root_name(source: Path) -> str:
+    """The name of the top-level class that a folder or file holds."""
+    found = re.search(_CLASS, _code(source / "package.mo" if source.is_dir() else source))
+    return found[1] if found else source.stem
+
+
+def sources_digest(sources: Sequence[Path]) -> str:
+    return digest(*(digest_files(s, "*.mo") if s.is_dir() else s.read_bytes() for s in sources))
+
+
+def check_sources(sources: Sequence[Path]) -> None:
+    """Refuse the constructs that would give a wrong model."""
+    problems = [
+        f"{path}, line {code.count(chr(10), 0, match.start()) + 1}: the embedded compiler does "
+        f'not support {advice}, or set simulation.compiler = "openmodelica".'
+        for source in sources
+        for path in _files(source)
+        for code in [_code(path)]
+        for pattern, advice in _MISREAD.items()
+        for match in re.finditer(pattern, code)
+    ]
+    if problems:
+        raise ModelicaError(problems)

@@ -1,0 +1,147 @@
+"""An instance of one of the embedded compiler's FMUs, in this process.
+
+FMPy loads and instantiates it. The frequent calls go to its functions with NumPy buffers, which
+is some fifty times quicker than FMPy's lists.
+"""
+
+import ctypes
+from ctypes import c_double, c_int, c_size_t, c_void_p
+from typing import Any, NamedTuple
+
+import numpy as np
+from fmpy import fmi2
+from numpy.typing import ArrayLike, NDArray
+
+from cosim.compiler.fmu import BuiltFmu, Kind
+from cosim.errors import SimulationError
+
+Floats = NDArray[np.float64]
+References = NDArray[np.uint32]
+
+_TRANSFER = (c_void_p, c_size_t, c_void_p)
+_SIGNATURES = {
+    "fmi2GetReal": _TRANSFER,
+    "fmi2SetReal": _TRANSFER,
+    "fmi2SetBoolean": _TRANSFER,
+    "fmi2SetRealInputDerivatives": (*_TRANSFER, c_void_p),
+    "fmi2DoStep": (c_double, c_double, c_int),
+    "fmi2ExitInitializationMode": (),
+    "vppGetUnknowns": (c_void_p,),
+    "vppSetUnknowns": (c_void_p,),
+    "vppEvaluate": (c_void_p,) * 5,
+}
+
+
+class Evaluation(NamedTuple):
+    """M w' = f and the outputs y at one point, with the values of their Jacobians' entries."""
+
+    f: Floats
+    y: Floats
+    df: Floats
+    dy: Floats
+
+
+class EmbeddedInstance:
+    """Co-Simulation. It begins in initialisation mode; a failed call raises SimulationError."""
+
+    def __init__(self, fmu: BuiltFmu, tolerance: float, start_time: float = 0.0) -> None:
+        self.fmu, self.time = fmu, start_time
+        self.kinds = fmu.arrays["kinds"]
+        self.n_x = int(np.count_nonzero(self.kinds == Kind.DERIVATIVE))
+        self.n_y = int(np.count_nonzero(self.kinds == Kind.OUTPUT))
+        self.n_w = len(fmu.unknown_names)
+        self.slave = fmi2.FMU2Slave(
+            guid=fmu.guid,
+            modelIdentifier=fmu.name,
+            unzipDirectory=str(fmu.directory),
+            requireFunctions=False,
+        )
+        log = self._log = [""]
+
+        def remember(*arguments: Any) -> None:
+            log[0] = arguments[-1].decode(errors="replace").replace("%%", "%").replace("##", "#")
+
+        callbacks = fmi2.fmi2CallbackFunctions()
+        callbacks.logger = fmi2.fmi2CallbackLoggerTYPE(remember)
+        self.slave.instantiate(callbacks=callbacks)
+        self._component = self.slave.component
+        self._functions = {
+            name: ctypes.CFUNCTYPE(c_int, c_void_p, *types)((name, self.slave.dll))
+            for name, types in _SIGNATURES.items()
+        }
+        self.slave.setupExperiment(tolerance, start_time)
+        self.slave.enterInitializationMode()
+
+    def _call(self, name: str, *arguments: Any) -> None:
+        if self._functions[name](self._component, *arguments):
+            raise SimulationError(self._log[0])
+
+    def start(self) -> None:
+        """Leave initialisation mode."""
+        self._call("fmi2ExitInitializationMode")
+
+    def set(self, references: References, values: ArrayLike, slopes: Floats | None = None) -> None:
+        """Set variables of one type. `slopes` are the inputs' derivatives from now on."""
+        if not (count := len(references)):
+            return
+        boolean = self.kinds[references[0]] == Kind.BOOLEAN_INPUT
+        buffer = _buffer(values, count, np.intc if boolean else np.float64)
+        where = references.ctypes.data
+        self._call("fmi2SetBoolean" if boolean else "fmi2SetReal", where, count, buffer.ctypes.data)
+        if slopes is not None:
+            orders, buffer = np.ones(count, np.intc), _buffer(slopes, count, np.float64)
+            arguments = where, count, orders.ctypes.data, buffer.ctypes.data
+            self._call("fmi2SetRealInputDerivatives", *arguments)
+
+    def get(self, references: References) -> Floats:
+        values = np.empty(len(references))
+        self._call("fmi2GetReal", references.ctypes.data, len(references), values.ctypes.data)
+        return values
+
+    def advance(self, time: float) -> None:
+        if time > self.time:
+            self._call("fmi2DoStep", self.time, time - self.time, True)
+            self.time = time
+
+    def record(self, times: Floats, references: References, rows: Floats) -> None:
+        """Advance to each time in turn, and read the variables into its row."""
+        if rows.shape != (len(times), len(references)) or rows.strides[1] != 8:
+            raise ValueError("each time needs a contiguous row of doubles")
+        step, get = self._functions["fmi2DoStep"], self._functions["fmi2GetReal"]
+        component, where, count = self._component, references.ctypes.data, len(references)
+        row, stride = rows.ctypes.data, rows.strides[0]
+        for time in times.tolist():
+            stuck = time > self.time and step(component, self.time, time - self.time, True)
+            if stuck or get(component, where, count, row):
+                raise SimulationError(self._log[0])
+            self.time = max(time, self.time)
+            row += stride
+
+    def unknowns(self) -> Floats:
+        """w: the states, then the algebraic unknowns."""
+        w = np.empty(self.n_w)
+        self._call("vppGetUnknowns", w.ctypes.data)
+        return w
+
+    def set_unknowns(self, w: Floats) -> None:
+        buffer = _buffer(w, self.n_w, np.float64)
+        self._call("vppSetUnknowns", buffer.ctypes.data)
+
+    def evaluate(self, w: Floats) -> Evaluation:
+        """The system at any w, with the present inputs. Nothing is solved."""
+        entries = (self.fmu.arrays[name].shape[1] for name in ("f_entries", "y_entries"))
+        result = Evaluation(*map(np.empty, (self.n_w, self.n_y, *entries)))
+        buffer = _buffer(w, self.n_w, np.float64)
+        self._call("vppEvaluate", buffer.ctypes.data, *(part.ctypes.data for part in result))
+        return result
+
+    def close(self) -> None:
+        if self._component:
+            self._component = None
+            self.slave.freeInstance()
+
+
+def _buffer(values: ArrayLike, count: int, kind: type) -> NDArray:
+    buffer: NDArray = np.empty(count, kind)
+    buffer[:] = values
+    return buffer

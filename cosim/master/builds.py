@@ -1,0 +1,19 @@
+"""Choosing how a scenario's plant is split into FMUs, and building them."""
+
+from cosim.export.plant import build_plant, units
+from cosim.master.embedded import EmbeddedBuild
+from cosim.master.plant import PlantBuild
+from cosim.scenario.schema import Scenario
+
+
+def prepare(scenario: Scenario) -> PlantBuild:
+    """Build the FMUs, or find them in the cache."""
+    if scenario.simulation.compiler == "openmodelica":
+        from cosim.master import openmodelica
+
+        return openmodelica.prepare(scenario)
+    if scenario.simulation.partition == "split" or any(unit.fmu for _, unit in units(scenario)):
+        from cosim.master import coupled
+
+        return coupled.prepare(scenario)
+    return EmbeddedBuild(build_plant(scenario))

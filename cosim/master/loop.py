@@ -1,0 +1,137 @@
+"""The co-simulation loop.
+
+At each instant, in this order: a ramp ends, events act, the controller measures and decides, the
+plant gets its inputs' next straight pieces, and the output row is read.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from cosim.errors import SimulationError
+from cosim.master.plant import Columns, Plant
+from cosim.master.references import References
+from cosim.master.rows import Diverged, RowBuffer
+from cosim.master.sampling import Sampler, measure
+from cosim.master.schedule import Schedule
+from cosim.master.switching import Switchgear
+from cosim.master.timegrid import OutputGrid, SampleClock, instant
+from pycontrol.protocol import Controller, Floats
+
+Progress = Callable[[float], None]
+"""Called with the simulated time."""
+
+
+class Sink(Protocol):
+    def add_rows(self, block: Floats) -> None: ...
+
+    def add_sample(self, row: dict[str, Any]) -> None: ...
+
+
+@dataclass
+class Outcome:
+    status: str = "ok"
+    message: str = ""
+    time: float = 0.0
+    """How far the run got."""
+    warnings: list[str] = field(default_factory=list)
+
+
+class Master:
+    """Runs one plant through one schedule, once."""
+
+    def __init__(
+        self, plant: Plant, schedule: Schedule, controller: Controller, sink: Sink
+    ) -> None:
+        self._plant, self._schedule, self._sink = plant, schedule, sink
+        self._scenario = scenario = schedule.conditions.scenario
+        self._columns = Columns(scenario)
+        self._grid, self._clock = OutputGrid(scenario), SampleClock(scenario)
+        self._sampler = Sampler(scenario, controller)
+        self._rows = RowBuffer(schedule.conditions, self._columns, sink.add_rows)
+        self._switchgear: Switchgear | None = None
+        self._time = 0.0
+
+    def run(self, progress: Progress | None = None) -> Outcome:
+        """A failure or an interrupt ends the run, and the rows so far reach the sink."""
+        outcome = Outcome()
+        try:
+            self._run(progress)
+        except Diverged as error:
+            outcome = Outcome("diverged", f"The run diverged: {error}.")
+        except SimulationError as error:
+            outcome = Outcome("failed", f"The run failed: {str(error).rstrip('.')}.{self._hint()}")
+        except KeyboardInterrupt:
+            outcome = Outcome("interrupted", f"The run was interrupted at t = {self._time:g} s.")
+        finally:
+            self._rows.flush()
+        outcome.time = max(self._time, self._plant.time)
+        outcome.warnings = [
+            *self._plant.warnings,
+            *(self._switchgear.warnings if self._switchgear else []),
+            *self._sampler.warnings(),
+        ]
+        return outcome
+
+    def _run(self, progress: Progress | None) -> None:
+        schedule, stop = self._schedule, self._scenario.simulation.stop
+        references = References(self._plant, schedule, self._plant.start(schedule.conditions))
+        self._switchgear = Switchgear(self._plant, schedule, references, self._columns)
+        while True:
+            time = self._time
+            now, last = time + instant(time), time + instant(time) >= stop
+            if changed := schedule.advance(time):
+                self._switchgear.apply(changed, time)
+                self._rows.follow_topology()
+            if changed or references.next <= now:
+                references.write(time)
+            if self._clock.next <= now and not last:
+                self._sample(references)
+            if last:
+                self._advance(np.array([stop]), stop)
+                return
+            horizon = self._grid.horizon(self._rows.capacity)
+            end = min(schedule.next, references.next, self._clock.next, horizon)
+            self._advance(self._grid.take_before(end), end)
+            if progress:
+                progress(end)
+
+    def _sample(self, references: References) -> None:
+        time, row = self._clock.next, self._plant.read()
+        present = references.now(time)
+        try:
+            self._rows.check(row, time)
+        except Diverged:
+            self._advance(self._grid.take_before(time + 2 * instant(time)), self._time)
+            raise
+        measurements = measure(self._schedule.conditions, self._columns, row, present, time)
+        targets, sample = self._sampler.decide(measurements)
+        self._sink.add_sample(sample)
+        references.plan(present, targets, *self._clock.tick())
+        references.write(self._time)
+
+    def _advance(self, times: Floats, end: float) -> None:
+        rows = self._rows.reserve(times)
+        rows[:1] = np.nan  # the plant's time cannot tell whether a row at this instant was read
+        exact_times = np.where(times <= self._time + instant(self._time), self._time, times)
+        try:
+            self._plant.run(exact_times, rows, end)
+        except (SimulationError, KeyboardInterrupt):
+            finished = int(np.searchsorted(exact_times, self._plant.time, side="right"))
+            self._rows.accept(finished if np.isfinite(rows[:1]).all() else 0)
+            raise
+        self._rows.accept(len(times))
+        self._time = end
+
+    def _hint(self) -> str:
+        """Where the network was weakest before a failure."""
+        if self._rows.last is None:
+            return ""
+        voltages = self._rows.last[self._columns["bus", "V"]]
+        bus = int(np.argmin(np.where(voltages > 0, voltages, np.inf)))
+        return (
+            f' In the last row, bus "{self._scenario.bus[bus].name}" had the lowest voltage, '
+            f"{voltages[bus]:.3f} p.u."
+        )

@@ -1,0 +1,137 @@
+"""One sample: measure, ask the controller, check its answer and describe it."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from cosim.errors import SimulationError
+from cosim.master.plant import Columns, Controls
+from cosim.scenario.conditions import Conditions
+from cosim.scenario.schema import Scenario
+from pycontrol import DistributedController, exact
+from pycontrol.protocol import OFFLINE, Controller, Floats, GflUnits, GfmUnits, Measurements
+
+_GFM_KEYS = ("r_v", "beta_v", "beta_q", "p_set", "q_set", "v_set")
+_GFL_KEYS = ("p_min", "p_max", "cost_a", "cost_b", "cost_c")
+_FLAG_MEANINGS = {
+    "voltage_infeasible": "no common u could keep every unit within v_delta",
+    "demand_above_capacity": "the demand was above the grid-following units' capacity",
+    "demand_below_capacity": "the demand was below the grid-following units' least output",
+    "voltage_deadline": "the voltage problem missed its deadline",
+    "dispatch_deadline": "the dispatch missed its deadline",
+    "voltage_unconverged": "the voltage problem reached control.admm_max_iterations",
+    "dispatch_unconverged": "the dispatch reached control.admm_max_iterations",
+    "cut_off": "some agents were cut off from the others",
+}
+
+
+def default_controller(scenario: Scenario) -> DistributedController:
+    """Distributed ADMM, with the scenario's settings and communication network."""
+    control, comms = scenario.control, scenario.comms
+    budget = math.floor(control.hold / comms.round_time + 1e-9) if comms.round_time else None
+    return DistributedController(
+        form=control.dispatch_form,
+        penalty=None if control.admm_penalty == "auto" else control.admm_penalty,
+        tolerance=control.admm_tolerance,
+        max_iterations=control.admm_max_iterations,
+        loss=comms.loss,
+        delay=comms.delay,
+        seed=comms.seed,
+        round_budget=budget,
+    )
+
+
+def measure(
+    conditions: Conditions, columns: Columns, row: Floats, controls: Controls, time: float
+) -> Measurements:
+    """What the agents know, given a row of the plant's signals."""
+    demand = conditions.setting("demand")
+    return Measurements(
+        time=time,
+        gfm=GfmUnits(
+            **{signal: row[columns["gfm", signal]].copy() for signal in ("V", "P", "Qavg")},
+            **{key: conditions["gfm", key].copy() for key in _GFM_KEYS},
+            u=controls.u.copy(),
+            island=conditions.islands("gfm"),
+        ),
+        gfl=GflUnits(
+            **{key: conditions["gfl", key].copy() for key in _GFL_KEYS},
+            P=row[columns["gfl", "P"]].copy(),
+            P_ref=controls.P_ref.copy(),
+            island=conditions.islands("gfl"),
+        ),
+        v_delta=conditions.setting("v_delta"),
+        gain=conditions.setting("gain"),
+        demand=None if math.isnan(demand) else demand,
+        links=conditions.live_links(),
+    )
+
+
+class Sampler:
+    def __init__(self, scenario: Scenario, controller: Controller) -> None:
+        self._controller = controller
+        self._names = [f"{unit.name}.u_target" for unit in scenario.gfm]
+        self._names += [f"{unit.name}.P_target" for unit in scenario.gfl]
+        self._counts: Counter[str] = Counter()
+        self._first_times: dict[str, float] = {}
+        self._samples = 0
+
+    def decide(self, measurements: Measurements) -> tuple[Controls, dict[str, Any]]:
+        """The targets, and the row of samples.csv."""
+        time, gfm, gfl = measurements.time, measurements.gfm, measurements.gfl
+        answer = self._controller.update(measurements)
+        u = _checked(answer.u, len(gfm.u), "u", time) * (gfm.island != OFFLINE)
+        P_ref = _checked(answer.P_ref, len(gfl.P), "P_ref", time)
+        P_ref = np.clip(P_ref, gfl.p_min, gfl.p_max) * (gfl.island != OFFLINE)
+        self._samples += 1
+        for flag in answer.flags:
+            self._counts[flag] += 1
+            self._first_times.setdefault(flag, time)
+        row = {
+            "time": time,
+            **answer.statistics,
+            "dispatch.cost": _cost(gfl, P_ref),
+            "dispatch.optimal_cost": _cost(gfl, _optimal_dispatch(measurements)),
+            **dict(zip(self._names, [*u.tolist(), *P_ref.tolist()], strict=True)),
+            "flags": ";".join(answer.flags),
+        }
+        return Controls(u, P_ref), row
+
+    def warnings(self) -> list[str]:
+        """One for each kind of flag."""
+        return [
+            f"In {count} of {self._samples} samples, first at t = {self._first_times[flag]:g} s, "
+            f"{_FLAG_MEANINGS.get(flag, 'the controller raised a flag')} ({flag})."
+            for flag, count in self._counts.items()
+        ]
+
+
+def _checked(values: Floats, count: int, name: str, time: float) -> Floats:
+    array = np.asarray(values, float)
+    if array.shape != (count,) or not np.isfinite(array).all():
+        raise SimulationError(
+            f"at t = {time:g} s, the controller's {name} is not {count} finite numbers, one a unit"
+        )
+    return array
+
+
+def _cost(units: GflUnits, P: Floats) -> float:
+    each = (units.cost_a * P / 2 + units.cost_b) * P + units.cost_c
+    return float(each[units.island != OFFLINE].sum())
+
+
+def _optimal_dispatch(measurements: Measurements) -> Floats:
+    """What a central dispatcher would do with the same measurements. It is only reported."""
+    gfm, gfl = measurements.gfm, measurements.gfl
+    best = np.zeros(len(gfl.P))
+    islands = set(gfm.island.tolist()) - {OFFLINE}
+    for island in islands:
+        k = gfl.island == island
+        demand = measurements.demand
+        if demand is None or len(islands) > 1:
+            demand = (gfm.P - gfm.p_set)[gfm.island == island].sum() + gfl.P[k].sum()
+        limits_and_costs = gfl.p_min[k], gfl.p_max[k], gfl.cost_a[k], gfl.cost_b[k]
+        best[k] = exact.solve_dispatch(demand, *limits_and_costs)[0]
+    return best

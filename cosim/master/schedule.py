@@ -1,0 +1,66 @@
+"""Playing a scenario's events and profiles into the conditions."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from cosim.master.timegrid import instant
+from cosim.scenario import timeline
+from cosim.scenario.conditions import Conditions, Field
+from cosim.scenario.schema import Scenario
+from pycontrol.protocol import Floats
+
+
+class Schedule:
+    """At first the conditions are those of the steady state: profiles at t = 0, and no event yet."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.conditions = Conditions(scenario)
+        self.slopes: dict[Field, Floats] = {}
+        """Of the fields that a linear profile moves."""
+        self._events = deque(timeline.changes(scenario))
+        self._courses = timeline.courses(scenario)
+        self._next_knots = [-math.inf] * len(self._courses)
+        for course in self._courses:
+            if course.linear:
+                field = course.key.table, course.key.field
+                self.slopes[field] = np.zeros(len(self.conditions[field]))
+        self._follow_profiles(0.0)
+        self._next_knots = [-math.inf] * len(self._courses)
+        # A scheduled demand that begins at zero is there from the start, unlike an event.
+        demand = scenario.control.demand
+        if isinstance(demand, tuple) and demand and demand[0][0] <= 0:
+            self.conditions.change(timeline.DEMAND, demand[0][1])
+
+    @property
+    def next(self) -> float:
+        """When the next event or row of a profile is."""
+        return min([self._events[0].time if self._events else math.inf, *self._next_knots])
+
+    def advance(self, time: float) -> set[Field]:
+        """Bring the conditions to a time. Returns the fields that jumped or changed slope."""
+        changed = self._follow_profiles(time)
+        while self._events and self._events[0].time <= time + instant(time):
+            event = self._events.popleft()
+            changed.add(self.conditions.change(event.key, event.value))
+        return changed
+
+    def _follow_profiles(self, time: float) -> set[Field]:
+        changed, now = set(), time + instant(time)
+        for number, (key, times, values, linear) in enumerate(self._courses):
+            at_knot = self._next_knots[number] <= now
+            if not (at_knot or linear):
+                continue
+            after = int(times.searchsorted(now, side="right"))
+            before = max(after - 1, 0)
+            slope = 0.0
+            if linear and 0 < after < len(times):
+                slope = (values[after] - values[before]) / (times[after] - times[before])
+            field = self.conditions.change(key, values[before] + slope * (time - times[before]))
+            if linear:
+                self.slopes[field][key.index or 0] = slope
+            if at_knot:
+                self._next_knots[number] = float(times[after]) if after < len(times) else math.inf
+                changed.add(field)
+        return changed

@@ -1,0 +1,54 @@
+"""The instants on which a run must land exactly: output rows, samples and ramp corners."""
+
+import math
+
+import numpy as np
+
+from cosim.scenario.schema import Scenario
+from pycontrol.protocol import Floats
+
+
+def instant(time: float) -> float:
+    """Times closer than this are the same instant, so that 0.1 + 0.2 meets 0.3."""
+    return 1e-10 + 4e-15 * abs(time)
+
+
+class OutputGrid:
+    """Multiples of `output_step`, and `stop` as the last."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._step, self._stop = scenario.simulation.output_step, scenario.simulation.stop
+        self._last = self._count_before(self._stop)
+        self._decimals = 14 - math.ceil(math.log10(self._stop))
+        self._next = 0
+
+    def _count_before(self, time: float) -> int:
+        return max(0, math.ceil((time - instant(time)) / self._step))
+
+    def horizon(self, rows: int) -> float:
+        """The time before which at most so many rows are left to take."""
+        return min((self._next + rows) * self._step, self._stop)
+
+    def take_before(self, time: float) -> Floats:
+        """The times not yet taken that are earlier than this instant."""
+        first, self._next = self._next, max(self._next, min(self._count_before(time), self._last))
+        return (np.arange(first, self._next) * self._step).round(self._decimals)
+
+
+class SampleClock:
+    """Samples at t_s = s (hold + ramp)."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._hold, self._period = (
+            scenario.control.hold,
+            scenario.control.hold + scenario.control.ramp,
+        )
+        self._count = 0
+        self.next = 0.0 if scenario.control.enabled else math.inf
+
+    def tick(self) -> tuple[float, float]:
+        """Pass the sample that is due. Returns the times at which its ramp begins and ends."""
+        begin = self.next + self._hold
+        self._count += 1
+        self.next = float(f"{self._count * self._period:.15g}")
+        return (begin if begin < self.next - instant(begin) else self.next), self.next
