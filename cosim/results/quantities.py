@@ -15,6 +15,11 @@ from pycontrol.protocol import Floats, Ints
 # A row this close to an event is at the event, and shows the values after it.
 SAME_INSTANT = 1e-9
 _DARK = 1e-9
+_SIGNALS = {
+    "gfm": ("V", "delta", "omega", "P", "Q", "Qavg", "u"),
+    "gfl": ("P",),
+    "bus": ("V", "angle"),
+}
 
 
 class Quantities:
@@ -29,6 +34,16 @@ class Quantities:
         self._changes: dict[tuple[str, str], list[timeline.Change]] = defaultdict(list)
         for change in changes:
             self._changes[change.key.table, change.key.field].append(change)
+
+    def missing_columns(self) -> list[str]:
+        """The columns that results.csv has for this scenario, and these rows do not."""
+        names = (
+            f"{item.name}.{field}"
+            for table, fields in _SIGNALS.items()
+            for item in getattr(self.scenario, table)
+            for field in fields
+        )
+        return [name for name in names if name not in self._position]
 
     def setting(self, table: str, field: str, times: Floats) -> Floats:
         """A key of every component of a table through its events, with a row per time."""

@@ -151,6 +151,9 @@ def load_result(directory: str | Path) -> Result:
     directory = Path(directory)
     summary = folder.read_summary(directory)
     scenario = folder.read_scenario(directory, summary)
-    columns, rows = tables.read_signals(directory / folder.SIGNALS)
-    samples = tables.read_samples(directory / folder.SAMPLES)
+    unfinished = summary["status"] == "interrupted"
+    columns, rows = tables.read_signals(directory / folder.SIGNALS, unfinished)
+    if missing := Quantities(scenario, columns).missing_columns():
+        raise tables.damaged(directory / folder.SIGNALS, f"it has no column {missing[0]!r}")
+    samples = tables.read_samples(directory / folder.SAMPLES, unfinished)
     return Result(scenario, summary, columns, rows, samples)

@@ -74,42 +74,47 @@ def sample_line(sample: Sample, columns: Sequence[str]) -> bytes:
     return numbers[1:-1].replace(b"null", b"") + b"," + _text_field(sample["flags"]) + b"\n"
 
 
-def _open_table(path: Path) -> tuple[list[str], io.StringIO]:
-    """The header, and the whole lines after it: a killed run may have cut the last one short."""
+def damaged(path: Path, problem: str) -> InputError:
+    return InputError(f"{path}: {problem}. If it was edited, run the scenario again to restore it.")
+
+
+def _open_table(path: Path, unfinished: bool) -> tuple[list[str], io.StringIO]:
+    """The header and the lines after it. An unfinished run may have cut its last line short."""
     try:
-        text = path.read_bytes().decode("utf-8-sig", "replace")
+        text = path.read_bytes().decode("utf-8-sig")
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}).") from error
+    except UnicodeDecodeError as error:
+        raise damaged(path, "it is not UTF-8 text") from error
     stream = io.StringIO(text, newline="")
     columns = [unescape_cell(cell) for cell in next(csv.reader(stream), [])]
     if columns[:1] != ["time"]:
-        raise InputError(f"{path}, line 1: expected a comma-separated header that starts 'time'.")
+        raise damaged(path, "line 1 is not a comma-separated header that starts with 'time'")
     body = stream.read()
-    return columns, io.StringIO(body[: body.rfind("\n") + 1], newline="")
+    return columns, io.StringIO(body[: body.rfind("\n") + 1] if unfinished else body, newline=None)
 
 
-def read_signals(path: Path) -> tuple[list[str], Floats]:
-    columns, body = _open_table(path)
+def read_signals(path: Path, unfinished: bool = False) -> tuple[list[str], Floats]:
+    columns, body = _open_table(path, unfinished)
     if not body.getvalue().strip():
         return columns, np.empty((0, len(columns)))
     try:
-        values = np.loadtxt(body, delimiter=",", quotechar='"', ndmin=2)
+        values = np.loadtxt(body, delimiter=",", quotechar='"', comments=None, ndmin=2)
     except ValueError as error:
-        raise InputError(f"{path}: {error} Run the scenario again to restore it.") from error
+        raise damaged(path, str(error).partition("; use")[0].rstrip(".")) from error
     if values.shape[1] != len(columns):
-        raise InputError(
-            f"{path}: the header has {len(columns)} columns and the rows have {values.shape[1]}. "
-            "Run the scenario again to restore it."
-        )
+        raise damaged(path, f"the header has {len(columns)} columns, the rows {values.shape[1]}")
     return columns, values
 
 
-def read_samples(path: Path) -> list[Sample]:
-    columns, body = _open_table(path)
+def read_samples(path: Path, unfinished: bool = False) -> list[Sample]:
+    columns, body = _open_table(path, unfinished)
+    if columns[-1] != "flags":
+        raise damaged(path, "its last column is not 'flags'")
     try:
         return [parse_sample(columns, cells) for cells in csv.reader(body) if cells]
     except ValueError as error:
-        raise InputError(f"{path}: {error}. Run the scenario again to restore it.") from error
+        raise damaged(path, f"a row does not fit the header ({error})") from error
 
 
 def parse_sample(columns: Sequence[str], cells: Sequence[str]) -> Sample:

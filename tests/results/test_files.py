@@ -225,6 +225,14 @@ def test_a_result_opens_without_the_files_that_its_scenario_named(tmp_path):
     assert_same(load_result(tmp_path / "again"), result)
 
 
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_tables_that_an_editor_saved_again(tmp_path, line_end):
+    example().save(tmp_path, report=False)
+    for path in tmp_path.glob("*.csv"):
+        path.write_text(path.read_text().rstrip("\n"), "utf-8-sig", newline=line_end)
+    assert_same(load_result(tmp_path), example())
+
+
 def test_an_output_folder_that_is_a_file(tmp_path):
     (tmp_path / "out").write_text("mine")
     with pytest.raises(InputError, match="cannot write the results"):
@@ -240,11 +248,14 @@ def test_an_output_folder_that_is_a_file(tmp_path):
         ("results.csv", "time,a\n0,x\n", "results.csv: could not convert"),
         ("results.csv", "time,a\n0,1,2\n", "header has 2 columns"),
         ("results.csv", "time;a\n0;1\n", "comma-separated"),
+        ("results.csv", "time,a\n#NUM!,1\n", "could not convert"),
+        ("results.csv", "time,a\n0,1\n", "no column 'g1.V'"),
+        ("results.csv", "time,Süd.V\n", "not UTF-8"),
         ("samples.csv", "time,flags\nx,\n", "samples.csv"),
     ],
 )
 def test_a_damaged_file_is_named(tmp_path, name, text, message):
     example().save(tmp_path, report=False)
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, "cp1252")
     with pytest.raises(InputError, match=message):
         load_result(tmp_path)
