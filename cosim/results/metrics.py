@@ -1,7 +1,6 @@
 """The metrics of summary.json, gathered as the rows arrive. docs/results.md defines each."""
 
 import math
-from collections import Counter
 
 import numpy as np
 
@@ -57,27 +56,33 @@ class SignalMetrics:
         self._last_row, self._last_frequency = block[-1:].copy(), frequency[-1:]
 
     @np.errstate(all="ignore")
-    def result(self) -> dict[str, float]:
+    def result(self, complete: bool) -> dict[str, float]:
+        """The metrics so far. A run that is not `complete` has no final values to settle to."""
         if self._last_row is None:
             return {}
         nominal = self._quantities.scenario.system.frequency_hz
-        frequency_time, frequency_settled = self._frequency_settling.result()
-        voltage_time, voltage_settled = self._voltage_settling.result()
         return _defined(
             {
                 "frequency_nadir_hz": self._nadir,
                 "frequency_peak_hz": self._peak,
                 "frequency_final_error_hz": _highest(np.abs(self._last_frequency - nominal)),
                 "rocof_hz_per_s": self._rocof,
-                "settling_time_s": max(frequency_time, voltage_time),
-                "frequency_settling_time_s": frequency_time,
-                "voltage_settling_time_s": voltage_time,
-                "settled": int(frequency_settled and voltage_settled),
+                **(self._settling() if complete else {"settled": 0}),
                 "voltage_min_pu": self._v_min,
                 "voltage_max_pu": self._v_max,
                 **self._sharing_error(self._last_row),
             }
         )
+
+    def _settling(self) -> dict[str, float]:
+        frequency_time, frequency_settled = self._frequency_settling.result()
+        voltage_time, voltage_settled = self._voltage_settling.result()
+        return {
+            "settling_time_s": max(frequency_time, voltage_time),
+            "frequency_settling_time_s": frequency_time,
+            "voltage_settling_time_s": voltage_time,
+            "settled": int(frequency_settled and voltage_settled),
+        }
 
     def _sharing_error(self, row: Floats) -> dict[str, float]:
         """max_i |s_i - mean s| with s = r_v (Qavg - q_set), each island against its own mean."""
@@ -104,13 +109,12 @@ class SampleMetrics:
     """The metrics that come from samples.csv."""
 
     def __init__(self) -> None:
-        self.flags: Counter[str] = Counter()
-        self._flagged = self._messages = self._priced = 0
+        self._flagged = self._deadlines = self._messages = self._priced = 0
         self._cost = self._optimal_cost = 0.0
 
     def add(self, sample: Sample) -> None:
         if sample["flags"]:
-            self.flags.update(sample["flags"].split(";"))
+            self._deadlines += sum(f.endswith("_deadline") for f in sample["flags"].split(";"))
             self._flagged += 1
         if math.isfinite(messages := sample.get("messages", 0)):
             self._messages += int(messages)
@@ -123,14 +127,13 @@ class SampleMetrics:
 
     def result(self) -> dict[str, float]:
         priced = self._priced or math.nan
-        deadlines = (n for flag, n in self.flags.items() if flag.endswith("_deadline"))
         return _defined(
             {
                 "dispatch_cost": self._cost / priced,
                 "dispatch_optimal_cost": self._optimal_cost / priced,
                 "dispatch_cost_gap": (self._cost - self._optimal_cost) / priced,
                 "messages_sent": self._messages,
-                "deadlines_missed": sum(deadlines),
+                "deadlines_missed": self._deadlines,
                 "samples_flagged": self._flagged,
             }
         )

@@ -1,7 +1,6 @@
 """What the plots show of a run, in bounded memory."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,21 +35,18 @@ class Outline:
         columns = 1 + sum(sizes)
         self._signals = Thinned(columns, min(max(_VALUES // columns, _MIN_ROWS), _MAX_ROWS))
         self._effort = Thinned(1 + len(EFFORT), _MAX_ROWS)
-        self.flags: Counter[str] = Counter()
-        self.first_flagged: dict[str, float] = {}
-        self.row_count = self.sample_count = 0
+        self.sample_count = 0
 
     @np.errstate(all="ignore")  # a diverging run may overflow
     def add_rows(self, rows: Floats) -> None:
         quantities = self.quantities
-        self.row_count += len(rows)
         for block in chunks(rows):
             groups = {
                 "frequency": quantities.frequency(block),
                 "unit_voltage": quantities.unit_voltage(block),
                 "bus_voltage": quantities.signal(block, "bus", "V"),
                 "sharing": quantities.sharing(block),
-                "unit_power": quantities.signal(block, "gfm", "P"),
+                "unit_power": quantities.droop_power(block),
                 "dispatch": quantities.signal(block, "gfl", "P"),
                 "u": quantities.signal(block, "gfm", "u"),
             }
@@ -60,10 +56,6 @@ class Outline:
         self.sample_count += len(samples)
         keys = ("time", *EFFORT)
         self._effort.add(np.array([[s.get(key, math.nan) for key in keys] for s in samples], float))
-        for sample in samples:
-            for flag in filter(None, sample["flags"].split(";")):
-                self.flags[flag] += 1
-                self.first_flagged.setdefault(flag, sample["time"])
 
     @property
     def rows_per_bucket(self) -> int:

@@ -13,6 +13,7 @@ from pycontrol.protocol import Floats
 # Told apart under the common kinds of colour blindness. With more curves than colours, a plot
 # shows their range and picks out the extremes.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a4c93", "#333333")
+_GUIDE_REACH = 10  # in heights of the curves
 _HUGE = 1e30  # a diverged run is cut off here, within what a plot can scale
 
 
@@ -40,10 +41,11 @@ class Panel:
         return int(lowest.argmin()), int(highest.argmax())
 
     def y_range(self) -> tuple[float, float]:
-        """Room for the curves, the band, and those limits that would not dwarf the curves."""
-        shown = [np.array([np.nanmin(self.values), np.nanmax(self.values)]), *(self.band or ())]
-        reach = 3 * np.abs(shown[0]).max()
-        shown += [limit[np.abs(limit) <= reach] for limit in self.limits or ()]
+        """Room for the curves, and for the band and the limits unless they would flatten them."""
+        curves = np.array([np.nanmin(self.values), np.nanmax(self.values)])
+        reach = _GUIDE_REACH * np.ptp(curves) if np.ptp(curves) > self.least_span else np.inf
+        guides = (*(self.band or ()), *(self.limits or ()))
+        shown = [curves, *(guide[np.abs(guide - curves.mean()) <= reach] for guide in guides)]
         if self.reference is not None:
             shown.append(np.array([self.reference]))
         low, high = np.concatenate(shown).min(), np.concatenate(shown).max()
@@ -64,7 +66,7 @@ def panels(outline: Outline) -> list[Panel]:
         names = [item.name for item in getattr(scenario, GROUPS[key])]
         return Panel(key, title, unit, times, names, drawable(groups[key]), **options)
 
-    common = quantities.common_v_set
+    common, v_delta = quantities.common_v_set, scenario.control.v_delta
     found = [
         panel(
             "frequency",
@@ -78,7 +80,7 @@ def panels(outline: Outline) -> list[Panel]:
             "unit_voltage",
             "Unit voltage",
             "V (p.u.)" if common else "V - v_set (p.u.)",
-            note="At each grid-forming unit's source, in the band v_set ± v_delta.",
+            note=f"At each grid-forming unit's source. The band is v_set ± {v_delta:g}.",
             band=_voltage_band(quantities, times),
         ),
         panel("bus_voltage", "Bus voltage", "V (p.u.)", note="At each energised bus."),
@@ -98,11 +100,11 @@ def panels(outline: Outline) -> list[Panel]:
         panel(
             "unit_power",
             "Grid-forming power",
-            "P (p.u.)",
+            "P - p_set (p.u.)",
             note="Droop takes up each change, until the dispatch hands it on.",
         ),
         panel(
-            "u", "Secondary input", "u (p.u.)", note="The voltage controller's.", least_span=1e-7
+            "u", "Secondary input", "u (p.u.)", note="The voltage controller's.", least_span=1e-5
         ),
         *_effort(outline),
     ]

@@ -95,6 +95,10 @@ class Quantities:
             voltage -= self.setting("gfm", "v_set", block[:, 0])
         return voltage
 
+    def droop_power(self, block: Floats) -> Floats:
+        """P - p_set."""
+        return self.signal(block, "gfm", "P") - self.setting("gfm", "p_set", block[:, 0])
+
     def sharing(self, block: Floats) -> Floats:
         """r_v (Qavg - q_set), which is equal among units that share reactive power."""
         r_v, q_set = (self.setting("gfm", field, block[:, 0]) for field in ("r_v", "q_set"))

@@ -99,10 +99,11 @@ class Recorder:
             self._release()
         else:
             rows, samples = self._measure_held_rows(), self._samples
+        metrics = self._signal_metrics.result(complete=summary.get("status") == "ok")
         complete = {
             "format": folder.FORMAT,
             **summary,
-            "metrics": {**self._signal_metrics.result(), **self._sample_metrics.result()},
+            "metrics": metrics | self._sample_metrics.result(),
             "scenario": self._scenario_record,
         }
         if self._stream:

@@ -48,6 +48,12 @@ def test_the_slowest_event_sets_the_settling_time():
     assert 0 <= found["settling_time_s"] - 0.4 * math.log(50) < 0.01
 
 
+def test_a_run_that_diverged_has_no_settling_time():
+    found = metrics(chain(), {"b1.V": 1 + TIMES**2}, status="diverged")
+    assert (found["settled"], found["voltage_max_pu"]) == (0, 101)
+    assert "settling_time_s" not in found
+
+
 def test_noise_at_rest_is_not_a_disturbance():
     noise = np.random.default_rng(0).normal(0, 1e-8, len(TIMES))
     found = metrics(chain(), {"g1.omega": hertz(noise), "b1.V": 1 + noise})

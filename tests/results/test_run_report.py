@@ -56,10 +56,9 @@ def test_the_plots_show_the_signals_and_zoom_together(tmp_path, open_report):
 
 def test_users_text_stays_text(tmp_path, open_report):
     scenario = chain(names=[MARKUP, SCRIPT], name=SCRIPT, event=[event(1.0, f"{SCRIPT}.r_v", 0.1)])
-    samples = [{"time": 0.0, "flags": MARKUP.replace(";", "")}]
     summary = {"status": "diverged", "message": SCRIPT, "warnings": [MARKUP], "fmus": {MARKUP: "0"}}
     rows = rows_of(scenario, TIMES[:41], {"b1.V": [*np.logspace(0, 300, 39), math.inf, math.nan]})
-    result = record(scenario, rows, samples, **summary)
+    result = record(scenario, rows, **summary)
     result.save(tmp_path)
     page = open_report(tmp_path / "report.html")
     assert page.inner_text("h1") == SCRIPT

@@ -1,4 +1,4 @@
-"""The words that the reports use for metrics and flags."""
+"""The words that the reports use for the metrics."""
 
 # Each metric's label, unit and significant digits.
 METRICS = {
@@ -33,16 +33,6 @@ HEADLINE = (
     "sharing_error_pu",
     "deadlines_missed",
 )
-FLAGS = {
-    "voltage_infeasible": "No common input keeps every unit inside the voltage band.",
-    "demand_above_capacity": "The demand is above what the grid-following units can give.",
-    "demand_below_capacity": "The demand is below the least that the grid-following units give.",
-    "voltage_deadline": "The voltage solve did not finish within the hold time.",
-    "dispatch_deadline": "The dispatch solve did not finish within the hold time.",
-    "voltage_unconverged": "The voltage solve reached its limit of iterations.",
-    "dispatch_unconverged": "The dispatch solve reached its limit of iterations.",
-    "cut_off": "Some agents could not exchange messages with the rest.",
-}
 
 
 def metric_label(key: str) -> tuple[str, str, int]:

@@ -11,7 +11,7 @@ import numpy as np
 from cosim.results.outline import Outline
 from cosim.results.panels import COLOURS, Panel, panels
 from cosim.results.report import graphs, page
-from cosim.results.report.labels import FLAGS, HEADLINE, metric_label
+from cosim.results.report.labels import HEADLINE, metric_label
 from cosim.scenario.schema import Scenario
 from pycontrol.protocol import Floats
 
@@ -55,21 +55,23 @@ def notebook_html(outline: Outline, summary: Summary) -> str:
 def _overview(outline: Outline, summary: Summary) -> dict[str, Any]:
     scenario, times = outline.quantities.scenario, outline.signals()[0]
     metrics = {key: _metric(key, value) for key, value in summary.get("metrics", {}).items()}
-    tone, headline = _verdict(summary, bool(outline.flags))
+    tiles = [metrics[key] for key in HEADLINE if key in metrics] if len(times) else []
+    if "settled" in metrics and not summary["metrics"]["settled"]:
+        tiles = [tile for tile in tiles if tile["key"] != "settling_time_s"]
+        tiles.insert(3, metrics["settled"])
+    tone, headline = _verdict(summary)
+    message = (summary.get("message") or "").removeprefix(f"{headline}: ")
     return {
         "title": scenario.name,
         "scenario": scenario,
         "summary": summary,
         "tone": tone,
         "headline": headline,
+        "message": message[:1].upper() + message[1:],
         "end": float(times[-1]) if len(times) else None,
         "samples": outline.sample_count,
         "metrics": metrics,
-        "tiles": [metrics[key] for key in HEADLINE if key in metrics] if len(times) else [],
-        "flags": [
-            (flag, FLAGS.get(flag, ""), count, outline.first_flagged[flag])
-            for flag, count in outline.flags.items()
-        ],
+        "tiles": tiles,
     }
 
 
@@ -79,13 +81,13 @@ def _metric(key: str, value: float) -> dict[str, str]:
     return {"key": key, "label": label, "unit": unit, "value": text}
 
 
-def _verdict(summary: Summary, flagged: bool) -> tuple[str, str]:
+def _verdict(summary: Summary) -> tuple[str, str]:
     """The banner's colour and its sentence."""
     if summary["status"] != "ok":
         return "bad", _HEADLINES.get(summary["status"], f"The run's status is {summary['status']}")
     if (summary.get("analysis") or {}).get("stable") is False:
         return "bad", "The run finished, but the design is unstable"
-    if summary.get("warnings") or flagged:
+    if summary.get("warnings"):
         return "warn", "The run finished with warnings"
     return "good", "The run finished with no warnings"
 
