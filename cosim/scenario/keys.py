@@ -54,6 +54,7 @@ class Resolver:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        self._searches = 0
         self._named: dict[str, list[tuple[str, int]]] = defaultdict(list)
         for table in COMPONENTS:
             first: dict[str, int] = {}
@@ -180,7 +181,8 @@ class Resolver:
         owners = [table for table in SETTINGS if spelling(TABLES[table], typed)]
         having = {table for table in COMPONENTS if spelling(TABLES[table], typed)}
         owners += [n for n, places in self._named.items() if any(t in having for t, _ in places)]
-        close = nearest(name, owners or [*SETTINGS, *self._named])
+        self._searches += 1  # thousands of searches through a large grid would take minutes
+        close = nearest(name, owners or [*SETTINGS, *self._named]) if self._searches <= 20 else None
         hint = "" if close is None else f"; did you mean {shown(f'{close}.{typed}')}?"
         raise UnknownKeyError(f"names {shown(name)}, which is no component or table{hint}")
 

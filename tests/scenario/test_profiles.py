@@ -211,6 +211,17 @@ def test_a_year_of_local_times_from_pandas(read, layout):
     assert_allclose(values, frame["p"], rtol=1e-15)
 
 
+@pytest.mark.parametrize("odd", ["", ",", "# note", "time, p", "2999.5, 7,", '"2999.5","7"'])
+def test_an_odd_line_deep_in_a_long_file(read, odd):
+    lines = ["time, p", *(f"{i}, {i % 10}" for i in range(6000))]
+    lines.insert(3001, odd)
+    expected = {i: i % 10 for i in range(6000)} | ({2999.5: 7} if "7" in odd else {})
+    assert list(zip(*read("\n".join(lines)), strict=True)) == sorted(expected.items())
+    lines[5000] += "x"
+    with pytest.raises(ProfileError, match='line 5001: "8x"'):
+        read("\n".join(lines))
+
+
 def test_a_file_is_read_once_until_it_changes(read, monkeypatch):
     calls, real = [], profiles.read_sheet
     monkeypatch.setattr(profiles, "read_sheet", lambda *given: calls.append(given) or real(*given))

@@ -90,7 +90,9 @@ def _decimal_mark(sheet: Sheet, column: int) -> str:
     if proven := _proven_mark(text):
         return proven
     usual = "," if sheet.delimiter == ";" else "."
-    doubts = {mark: found for mark in ".," if (found := _EITHER[mark].search(text))}
+    doubts = {
+        mark: found for mark in ".," if mark in text and (found := _EITHER[mark].search(text))
+    }
     if not doubts:
         return usual
     others = (other for other in sheet.columns if other is not text)

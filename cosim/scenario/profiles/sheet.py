@@ -2,10 +2,10 @@
 
 import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import islice, repeat, zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +19,7 @@ from cosim.scenario.profiles.headings import bare, time_rank
 from cosim.scenario.profiles.stamps import looks_like_stamp
 
 _SAMPLE = 400  # the layout is found from this many lines
-_BLOCK = 500
+_BLOCK = 2000
 _CODE_PAGES = (
     "utf-8",  # with a stray byte elsewhere in the file
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
@@ -29,6 +29,7 @@ _CODE_PAGES = (
 _NUMERIC = re.compile(r"[-+\u2212\u2013(]?[.,]?\d[\d.,'\u2019\uff0e\s]*([eE][-+]?\d+)?\s*[-%)]?")
 
 Row = tuple[int, list[str]]
+Block = tuple[Sequence[int], list[str]]  # the rows' lines, and each column's joined cells
 
 
 def looks_like_data(cell: str) -> bool:
@@ -118,9 +119,7 @@ def _sheet(name: str, lines: list[str], certain: bool) -> Sheet:
     start, headings, units = _head(sample)
     if delimiter == " ":
         lines = list(map(_single_spaced, lines))
-    rows = _rows(lines, delimiter, start, _end(lines, delimiter, start))
-    repeated = [cell.strip() for cell in headings]
-    columns, numbers = _columns(row for row in rows if not _is_note(row[1], repeated))
+    columns, numbers = _columns(_blocks(lines, delimiter, start, headings))
     width = max(len(columns), len(headings))
     columns += ["\n" * (len(numbers) - 1)] * (width - len(columns))
     padded = [cells + [""] * (width - len(cells)) for cells in (headings, units)]
@@ -136,7 +135,7 @@ def _single_spaced(line: str) -> str:
 
 def _rows(lines: list[str], delimiter: str, start: int, end: int) -> Iterator[Row]:
     """The rows of lines[start:end] that are not empty, with their line numbers."""
-    ended = (f"{line}\n" for line in islice(lines, start, end))
+    ended = (f"{line}\n" for line in lines[start:end])
     reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
     last = start
     try:
@@ -257,17 +256,42 @@ def _is_note(cells: list[str], headings: list[str]) -> bool:
     return comment or [cell.strip() for cell in cells] == headings
 
 
-def _columns(rows: Iterator[Row]) -> tuple[list[str], list[int]]:
-    """Transpose block by block, so that only a block's cells exist as separate strings."""
+def _blocks(lines: list[str], delimiter: str, start: int, headings: list[str]) -> Iterator[Block]:
+    """The data in blocks, so that only one block's cells exist as separate strings."""
+    end = _end(lines, delimiter, start)
+    while start < end:
+        stop = min(start + _BLOCK, end)
+        if block := _plain_block(lines[start:stop], delimiter):
+            yield range(start + 1, stop + 1), block
+        else:
+            if any('"' in line for line in lines[start:stop]):
+                stop = end  # a quoted cell may run past the block
+            rows = (r for r in _rows(lines, delimiter, start, stop) if not _is_note(r[1], headings))
+            while some := list(islice(rows, _BLOCK // 10)):
+                numbers, cells = zip(*some, strict=True)
+                yield numbers, list(map("\n".join, zip_longest(*cells, fillvalue="")))
+        start = stop
+
+
+def _plain_block(lines: list[str], delimiter: str) -> list[str] | None:
+    """The columns of lines that are alike, unquoted and start with a digit. A quick path."""
+    text = "\n" + "\n".join(lines)
+    counts = set(map(str.count, lines, repeat(delimiter)))
+    if len(counts) > 1 or '"' in text or re.search(r"\n(?!\d)", text):
+        return None
+    cells, width = delimiter.join(lines).split(delimiter), counts.pop() + 1
+    return ["\n".join(cells[column::width]) for column in range(width)]
+
+
+def _columns(blocks: Iterator[Block]) -> tuple[list[str], list[int]]:
     parts: list[list[str]] = []
     lines: list[int] = []
-    while block := list(islice(rows, _BLOCK)):
-        numbers, cells = zip(*block, strict=True)
-        columns = ["\n".join(column) for column in zip_longest(*cells, fillvalue="")]
+    for numbers, columns in blocks:
         while len(parts) < len(columns):
             parts.append(["\n" * (len(lines) - 1)] if lines else [])
-        for part, column in zip_longest(parts, columns, fillvalue="\n" * (len(block) - 1)):
-            part.append(column)  # type: ignore[union-attr]
+        columns += ["\n" * (len(numbers) - 1)] * (len(parts) - len(columns))
+        for part, column in zip(parts, columns, strict=True):
+            part.append(column)
         lines += numbers
     if not lines:
         raise UnreadableError("has no rows of data; each row needs a time and a value")
