@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from cosim.fmi.errors import FmuError
+from cosim.fmi.errors import Discarded, FmuError
 from cosim.fmi.instance import Instance
 from cosim.fmi.native import Native
 from cosim.fmi.plan import Leg
 
-SHORTEST_STEP = 1e-9
+_MAX_PIECES = 4096
 _MAX_STALLS = 100
 _REGROWTH = 1.05
 
@@ -41,8 +41,14 @@ class CoSimulation(Instance):
         if self._rewinds and not self.plan.step:
             self._checkpoint()
         final = not (on_trial or self._rewinds)
-        while not all(self._leg(*leg, final) for leg in legs):
-            self._rewind()
+        try:
+            while not all(self._leg(*leg, final) for leg in legs):
+                self._rewind()
+        except Discarded:
+            self._longest = math.inf
+            if on_trial:
+                return False
+            raise
         self._longest *= _REGROWTH
         return True
 
@@ -61,7 +67,7 @@ class CoSimulation(Instance):
             if reached is None:
                 reached = end if piece == size else self.time + piece
             if discarded:
-                self._shorten(piece)
+                self._shorten(piece, end - start)
                 if self._rewinds:
                     return False
             stalls = stalls + 1 if reached <= self.time else 0
@@ -74,11 +80,11 @@ class CoSimulation(Instance):
             if slopes:
                 now = [v + s * (reached - start) for v, s in zip(values, slopes, strict=True)]
 
-    def _shorten(self, refused: float) -> None:
+    def _shorten(self, refused: float, whole: float) -> None:
         if self.plan.step:
-            raise FmuError(f"it discarded its fixed step of {refused:g} s; try a shorter one")
-        if refused < SHORTEST_STEP:
-            raise FmuError(f"it discarded every step, down to {refused:.1g} s")
+            raise Discarded(f"it discarded its fixed step of {refused:g} s; try a shorter one")
+        if refused < whole / _MAX_PIECES:
+            raise Discarded(f"it discarded every step, down to {refused:.1g} s")
         if self.plan.version == 2 and not self._rewinds and not self.warnings:
             self.warnings.append(
                 f"it discarded a step of {refused:.3g} s and cannot roll back, so the run went on "

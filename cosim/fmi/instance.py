@@ -24,6 +24,7 @@ class Instance(ABC):
         self.warnings: list[str] = []
         self._inputs = Channel(native, self.plan.inputs)
         self._outputs = Channel(native, self.plan.outputs)
+        self._last_read = self.plan.outputs, self._outputs
         self._initialised = False
         self._saved_time: float | None = None
         self._on_trial = False
@@ -64,7 +65,7 @@ class Instance(ABC):
         return self._outputs.get()
 
     def attempt(self, legs: Sequence[Leg]) -> list[float] | None:
-        """Take the steps on trial. None means that these ones could not be taken back."""
+        """Take the steps on trial. None means that these ones cannot be tried, or failed."""
         self._take_back()
         self._checkpoint()
         self._on_trial = True
@@ -88,8 +89,11 @@ class Instance(ABC):
         return self._outputs.get()
 
     def read(self, variables: Sequence[Variable]) -> list[float]:
+        """The values of further variables. Passing the same sequence again is quick."""
         self._take_back()
-        return Channel(self.native, variables).get()
+        if variables is not self._last_read[0]:
+            self._last_read = variables, Channel(self.native, variables)
+        return self._last_read[1].get()
 
     def jacobian(
         self, outputs: Sequence[Variable], inputs: Sequence[Variable]

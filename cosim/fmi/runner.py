@@ -118,5 +118,6 @@ class Runner:
     def _failure(self, cause: str) -> FmuError:
         self.close()
         lines = ["".join(c if c.isprintable() else " " for c in line) for line in self._host.log()]
+        lines = list(dict.fromkeys(lines))
         log = "Its log ends:\n  " + "\n  ".join(lines) if lines else "Its log is empty."
-        return FmuError(f"{self.label} failed: {cause}. {log}")
+        return FmuError(f"{self.label} failed: {cause}. {log}", lines)

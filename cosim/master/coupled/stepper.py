@@ -12,11 +12,11 @@ order, and damps the stiff modes that the trapezoidal rule would leave ringing.
 import math
 from collections.abc import Sequence
 from itertools import accumulate, pairwise
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.master.coupled.network import Network, Unsolved
 from cosim.master.coupled.unit import LONGEST_HOLD, Unit
 
 Floats = NDArray[np.floating]
@@ -26,24 +26,10 @@ _SHORTEST_STEP = 2.5e-4  # once the transient of a jump has passed
 _LONGEST_STEP = 0.05
 _MAX_ITERATIONS = 6
 _NUDGE = 1e-4
+_ROUNDING = 1e-9
 _BANDS_PER_OCTAVE = 4
 _CACHE_ENTRIES = 2e7
 _MEMORY = 0.05  # s; a briefer error has that much less effect
-
-
-class Network(Protocol):
-    has_states: bool
-
-    def attempt(self, end: float, start_outputs: Floats, end_outputs: Floats) -> Floats:
-        """q at `end`, if y moves on a straight line between the two."""
-
-    def commit(self) -> None: ...
-
-    def evaluate(self, outputs: Floats) -> Floats:
-        """q now."""
-
-    def feedthrough(self) -> Floats:
-        """dq/dy at constant states."""
 
 
 class Stepper:
@@ -62,19 +48,30 @@ class Stepper:
         """The largest coupling error that the step size could not keep within the tolerance."""
         self.error_time = 0.0
         self.steps = 0
-        self.restart(relinearise=True)
+        self._y = self.outputs()
+        self._restart(network.evaluate(self._y))
+        self._feedthrough = network.feedthrough()
 
     def outputs(self) -> Floats:
         return np.array([value for unit in self.units for value in unit.outputs()[:2]])
 
-    def restart(self, *, relinearise: bool = False) -> None:
-        """Go on from a jump of the signals."""
-        self._y = self.outputs()
-        self.q = self.network.evaluate(self._y)
-        if relinearise:
+    def resume(self, *, switched: bool) -> None:
+        """Go on after inputs or parameters were set. `switched` says that a breaker moved."""
+        before, self._y = self._y, self.outputs()
+        q = self.network.evaluate(self._y)
+        if switched:
             self._inverses.clear()
             self._feedthrough = self.network.feedthrough()
-        self._mean = self.q
+        if switched or max(_largest(q - self.q), _largest(self._y - before)) > self.tolerance / 2:
+            self._restart(q)
+
+    def signals_now(self) -> Floats:
+        """q for the FMUs' true outputs."""
+        return self.network.evaluate(self._y)
+
+    def _restart(self, q: Floats) -> None:
+        """Forget the past, after a jump."""
+        self._mean = self.q = q
         self._slope: Floats | None = None
         self._y_slope = np.zeros_like(self._y)
         self._bend = np.zeros_like(self.q)
@@ -85,6 +82,7 @@ class Stepper:
         self._since -= self.time
         self.time = self.error = self._recent_error = 0.0
         self.steps = 0
+        self.network.restart_clock()
         for unit in self.units:
             unit.restart_clock()
 
@@ -101,7 +99,13 @@ class Stepper:
     def _step(self, end: float, *, may_reject: bool) -> float:
         """Try one step. Gives how far the signals were from those of the FMUs' true outputs."""
         h = end - self.time
-        q, y, line_slope, residual = self._solve(end, h)
+        try:
+            q, y, line_slope, residual = self._solve(end, h)
+        except Unsolved as unsolved:
+            if not may_reject:
+                raise self.network.failure(unsolved) from None
+            self._h = h / 4
+            return 0.0
         slope, y_slope = (q - self.q) / h, (y - self._y) / h
         bend, y_bend = self._bend, 0.0
         if self._slope is not None:
@@ -165,7 +169,11 @@ class Stepper:
             residual = self.network.attempt(end, self._y, y) - q
             size = _largest(residual)
             q = q + self._correction(band, gain, residual)
-            if size <= self.tolerance / 4:
+            # Accepting the first guess makes the step explicit, which lets small errors grow.
+            enough = self.tolerance / 4
+            if iteration == 0:
+                enough = min(enough, _largest(q - self.q) / 20 + _ROUNDING)
+            if size <= enough:
                 return q, y, slope, 0.0
             if size > last / 3 and not fresh and iteration < _MAX_ITERATIONS - 1:
                 self._linearise(band, gain, end, q, lean, anchor, again=True)

@@ -77,8 +77,8 @@ class Unit:
         """The speed of an angle that turns at the full frequency, and not against the nominal."""
         self.response = 1.0
         """How much its V or P moves for a command, over what the law expects."""
-        self.standby: Values | None = None
-        """The signals that it sees in place of the network's, while it is disconnected."""
+        self.standby: Values = ()
+        """What it sees in place of the first of the network's signals, while disconnected."""
         zeros = [0.0] * len(law.OUTPUTS)
         self.defect = Defect(0.0, zeros, zeros)
         given = {law.OUTPUTS[place] for place, _, _ in ports.outputs}
@@ -137,8 +137,8 @@ class Unit:
 
     def attempt(self, end: float, values: Values, slopes: Values) -> tuple[float, float]:
         """The two outputs that go to the network at `end`, if its signals follow these lines."""
-        if self.standby is not None:
-            values, slopes = self.standby, [0.0] * self.n_signals
+        if count := len(self.standby):
+            values, slopes = [*self.standby, *values[count:]], [*[0.0] * count, *slopes[count:]]
         span = Span(self.time, end, values, slopes, self.command, self.rate, self.law, self.state)
         state, defect = span.state_at(end), None
         if self.reversible:

@@ -1,0 +1,211 @@
+"""The `Plant` that couples the network's FMU with the FMUs of vendors' and split-off units."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cosim.errors import SimulationError
+from cosim.fmi.errors import FmuError
+from cosim.master.coupled.laws import Droop
+from cosim.master.coupled.member import Member
+from cosim.master.coupled.network import Network, explain
+from cosim.master.coupled.stepper import Stepper
+from cosim.master.coupled.unit import LONGEST_HOLD
+from cosim.master.coupled.warmup import settle
+from cosim.master.plant import SIGNALS, Columns, Controls
+from cosim.master.steady import OperatingPoint
+from cosim.scenario.conditions import Conditions
+from pycontrol.protocol import OFFLINE, Floats
+
+if TYPE_CHECKING:
+    from cosim.master.coupled.build import CoupledBuild
+
+ACCEPTABLE_ERROR = 1e-3
+_DRIVEN = {"gfm": ("V", "delta"), "gfl": ("P", "Q")}
+_FROM_NETWORK = {"gfm": ("P", "Q"), "gfl": ()}
+_COMMANDS = (("gfm", "u"), ("gfl", "P_ref"))
+_LARGEST_TURN = 0.2  # rad, from which the network's Newton iteration surely converges
+
+
+class CoupledPlant:
+    def __init__(self, build: "CoupledBuild") -> None:
+        self._build, self._scenario = build, build.scenario
+        self._names = build.identifiers
+        self.columns = Columns(build.scenario)
+        self.time = 0.0
+        self.warnings: list[str] = []
+        tolerance = build.scenario.simulation.tolerance
+        self._fmu_tolerance = min(tolerance, 1e-6)
+        self._tolerance = min(max(50 * tolerance, 1e-6), 1e-2)
+        self._omega_nom = math.tau * build.scenario.system.frequency_hz
+        self._members: list[Member] = []
+        self._network: Network | None = None
+        self._stepper: Stepper
+        self._own_warnings: list[str] = []
+        self._running = self._changed = self._switched = False
+        self._offsets, self._start_offsets = np.zeros((2, len(build.scenario.gfm)))
+
+    def start(self, conditions: Conditions) -> Controls:
+        point = self._build.steady_state(conditions)
+        with self._explained():
+            controls = self._warm_up_apart(conditions, point)
+            controls = settle(self, conditions, controls, point.controls, self._own_warnings)
+            self._turn_to(point, conditions)
+        self._stepper.restart_clock()
+        self.time, self._running = 0.0, True
+        return controls
+
+    def _warm_up_apart(self, conditions: Conditions, point: OperatingPoint) -> Controls:
+        """Rest the network and each unit at the declared steady state, and join them."""
+        for (table, index), binding in self._build.bindings.items():
+            self._members.append(
+                Member(table, index, binding, conditions, point, self._fmu_tolerance)
+            )
+        self._network = network = Network(
+            self._build.network,
+            driven=[self._name(m, key) for m in self._members for key in _DRIVEN[m.table]],
+            signals=[self._name(m, key) for m in self._members for key in m.binding.signals],
+            start_values=self._build.start_values(conditions, point),
+            tolerance=self._fmu_tolerance,
+        )
+        signals = iter(network.start().tolist())
+        u = point.controls.u.copy()
+        for member in self._members:
+            connected = conditions.islands(member.table)[member.index] != OFFLINE
+            own = [next(signals) for _ in member.binding.signals]
+            member.warm_up(own, connected=bool(connected), omega_nom=self._omega_nom)
+            if member.table == "gfm":
+                member.unit.turn_to(float(point.signals["gfm", "delta"][member.index]))
+                u[member.index] = member.unit.command * connected
+        self._stepper = Stepper(network, [m.unit for m in self._members], self._tolerance)
+        self._lay_out_rows(network)
+        return Controls(u, point.controls.P_ref)
+
+    def _name(self, member: Member, variable: str) -> str:
+        return f"{self._names[member.table][member.index]}.{variable}"
+
+    def _lay_out_rows(self, network: Network) -> None:
+        """Find which columns the network's FMU fills, and where each member's begin."""
+        places = np.arange(len(self.columns))
+        external = {(member.table, member.index) for member in self._members}
+        found = {
+            int(places[self.columns[table, signal]][index]): network.variables[f"{name}.{signal}"]
+            for table, signals in SIGNALS.items()
+            for index, name in enumerate(self._names[table])
+            for signal in (_FROM_NETWORK[table] if (table, index) in external else signals)
+        }
+        self._network_places, self._network_variables = list(found), tuple(found.values())
+
+    def _turn_to(self, point: OperatingPoint, conditions: Conditions) -> None:
+        """Undo the angles' drift during the warm-up, island by island."""
+        drift = self.read()[self.columns["gfm", "delta"]] - point.signals["gfm", "delta"]
+        islands = conditions.islands("gfm")
+        _, first, inverse = np.unique(islands, return_index=True, return_inverse=True)
+        turn = -np.where(islands == OFFLINE, drift, drift[first][inverse])
+        stages = max(1, math.ceil(np.abs(turn).max() / _LARGEST_TURN))
+        for stage in range(1, stages + 1):
+            self._start_offsets = turn * stage / stages
+            self.set("gfm", "delta_offset", np.zeros(len(turn)))
+            self._catch_up()
+
+    def set(self, table: str, variable: str, values: Floats, slopes: Floats | None = None) -> None:
+        assert self._network is not None
+        if variable == "delta_offset":
+            values = self._offsets = values + self._start_offsets
+        self._build.check_changeable(table, variable, values)
+        self._network.set((f"{name}.{variable}" for name in self._names[table]), values, slopes)
+        self._changed = True
+        self._switched |= variable in ("connected", "energized")
+        for member in self._members:
+            if member.table != table:
+                continue
+            value, unit = float(values[member.index]), member.unit
+            if (table, variable) in _COMMANDS:
+                unit.command = value
+                unit.rate = 0.0 if slopes is None else float(slopes[member.index])
+                unit.refresh()
+            elif variable == "connected":
+                member.connect(bool(value))
+            elif table == "gfm" and variable in Droop._fields:
+                member.change(variable, value)
+
+    def _catch_up(self) -> None:
+        if self._changed:
+            self._stepper.resume(switched=self._switched)
+            self._changed = self._switched = False
+
+    def read(self) -> Floats:
+        row = np.empty(len(self.columns))
+        with self._explained():
+            self._fill(row)
+        return row
+
+    def _fill(self, row: Floats) -> None:
+        assert self._network is not None
+        self._catch_up()
+        self._stepper.signals_now()
+        row[self._network_places] = self._network.read(self._network_variables)
+        for member in self._members:
+            outputs = member.unit.outputs()
+            if member.table == "gfl":
+                own = {"P": outputs[0] * member.connected}
+            else:
+                own = dict(zip(member.unit.law.OUTPUTS, outputs, strict=True))
+                own["delta"] += self._offsets[member.index]
+                own["omega"] += self._omega_nom
+                own["u"] = member.unit.command
+            for signal, value in own.items():
+                row[self.columns[member.table, signal]][member.index] = value
+
+    def run(self, times: Floats, rows: Floats, end: float) -> None:
+        with self._explained():
+            self._catch_up()
+            for row, time in zip(rows, times.tolist(), strict=True):
+                self._stepper.advance(time)
+                self._fill(row)
+                self.time = max(self.time, time)
+            self._stepper.advance(end)
+            self.time = max(self.time, end)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Say when an FMU failed, on the run's clock, and keep the warnings up to date."""
+        try:
+            yield
+        except (FmuError, np.linalg.LinAlgError) as error:
+            when = f"at t = {self._stepper.time:g} s" if self._running else "in the warm-up"
+            why = explain(error) if isinstance(error, FmuError) else "the coupling is singular"
+            raise SimulationError(f"{when}, {why}") from error
+        finally:
+            of_units = [warning for member in self._members for warning in member.warnings]
+            self.warnings = [*of_units, *self._own_warnings, *self._coupling_warning()]
+
+    def _coupling_warning(self) -> list[str]:
+        """The error is of second order in the step, which gives the step that would do."""
+        if not self._running or self._stepper.error <= max(ACCEPTABLE_ERROR, 2 * self._tolerance):
+            return []
+        error, units = self._stepper.error, [member.unit for member in self._members]
+        blind = [unit for unit in units if unit.step or not unit.reversible] or units
+        step = max(unit.step or LONGEST_HOLD for unit in blind)
+        names = ", ".join(unit.name for unit in blind if (unit.step or LONGEST_HOLD) == step)
+        enough = _round_down(0.7 * step * math.sqrt(ACCEPTABLE_ERROR / error))
+        return [
+            f"The coupling error is estimated at {error:.1g} p.u., near t = "
+            f"{self._stepper.error_time:.4g} s, with steps of {step:g} s for {names}. "
+            f"fmu.step = {enough:g} would bring it below {ACCEPTABLE_ERROR:g}, if the FMU allows."
+        ]
+
+    def close(self) -> None:
+        for member in self._members:
+            member.unit.runner.close()
+        if self._network is not None:
+            self._network.close()
+
+
+def _round_down(step: float) -> float:
+    """To 1, 2 or 5 times a power of ten."""
+    decade = 10.0 ** math.floor(math.log10(step))
+    return max((k * decade for k in (2, 5) if k * decade <= step), default=decade)
