@@ -52,6 +52,10 @@ def test_the_plots_show_the_signals_and_zoom_together(tmp_path, open_report):
     page.mouse.up()
     page.wait_for_function("document.getElementById('plot-rounds').layout.xaxis.range[0] > 1")
     assert np.abs(time_ranges(page) - [2, 5]).max() < 0.05
+    page.wait_for_timeout(400)  # or the drag's own click counts as the first of the two
+    page.mouse.dblclick(box["x"] + 0.7 * box["width"], middle, delay=20)
+    page.wait_for_function("document.getElementById('plot-rounds').layout.xaxis.range[0] < 1")
+    assert np.abs(time_ranges(page) - [0, 10]).max() < 1e-9
 
 
 def test_users_text_stays_text(tmp_path, open_report):

@@ -16,6 +16,7 @@ function axis(title, options = {}) {
     title: { text: title, standoff: 8, font: { size: 12 } },
     gridcolor: "#edf0f3",
     zeroline: false,
+    ticklabelstandoff: 4,
     exponentformat: "e",
     ...options,
   };
