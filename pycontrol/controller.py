@@ -165,7 +165,7 @@ class DistributedController(SampledLaw):
         outcome = job.work(solve, data, self._budget)
         outcome.solution = solver.x
         if outcome.status not in (None, "unconverged"):
-            outcome.target = solver.common_u + now.gain * (solver.x - solver.common_u)
+            outcome.target = self._relax(team, now, solver.common_u, solver.x)
         return outcome
 
     def _dispatch(self, team: Team, shares: Floats, offers: Offers) -> Outcome:

@@ -22,6 +22,12 @@ FLAGS = (
     "dispatch_unconverged",
     "cut_off",
 )
+MERGING_SAMPLES = 4
+"""Units whose u differ meet in this many equal steps.
+
+In sharing mode Q = Qavg + tau_q der(Qavg) with Qavg near u / r_v, so a newcomer that took the
+common u in one ramp would deliver several times its share meanwhile.
+"""
 
 
 @dataclass
@@ -53,14 +59,26 @@ class SampledLaw(ABC):
         self._topology: tuple[bytes, ...] | None = None
         self._teams: list[Team] = []
         self._cut_off = self._scheduled = False
+        self._steps_left: dict[Team, int] = {}
 
     @abstractmethod
     def _voltage(self, team: Team, now: Measurements) -> Outcome:
-        """The target u_common + gain (x - u_common)."""
+        """The voltage problem's solution, with the targets of `_relax`."""
 
     @abstractmethod
     def _dispatch(self, team: Team, shares: Floats, offers: Offers) -> Outcome:
         """The cheapest outputs that add up to the shares."""
+
+    def _relax(self, team: Team, now: Measurements, common: float, x: float) -> Floats:
+        """u_common + gain (x - u_common) + (1 - 1 / steps left) (u - u_common).
+
+        Max and min consensus have told every agent whether the u differ, so all count alike.
+        """
+        u = now.gfm.u[team.gfm]
+        left = self._steps_left.pop(team, MERGING_SAMPLES)
+        if left > 1 and u.max() > u.min():
+            self._steps_left[team] = left - 1
+        return common + now.gain * (x - common) + (1 - 1 / left) * (u - common)
 
     def _regroup(self, teams: list[Team]) -> list[Team]:
         """The teams to work with after a change of topology."""
@@ -105,6 +123,7 @@ class SampledLaw(ABC):
         if topology != self._topology:
             teams, self._cut_off = form_teams(now)
             self._teams, self._topology = self._regroup(teams), topology
+            self._steps_left = {}
             self._scheduled = any(team.takes_schedule for team in teams)
             self._offline = now.gfm.island == OFFLINE, now.gfl.island == OFFLINE
 
@@ -146,7 +165,7 @@ class ExactController(SampledLaw):
         weights = exact.common_weights(units.r_v, units.beta_v, units.beta_q)[team.gfm]
         common = float(u.min() + np.average(u - u.min(), weights=weights))
         empty = centre.max() - now.v_delta > centre.min() + now.v_delta
-        return Outcome("infeasible" if empty else "converged", common + now.gain * (x - common), x)
+        return Outcome("infeasible" if empty else "converged", self._relax(team, now, common, x), x)
 
     def _dispatch(self, team: Team, shares: Floats, offers: Offers) -> Outcome:
         demand = float(shares.sum())

@@ -45,18 +45,18 @@ def test_matches_the_exact_law(seed):
     beta_v = rng.choice([0, -0.5, -0.999], n_gfm)
     links = random_links(rng, n_gfm + n_gfl)
     now = measurements(rng, n_gfm, n_gfl, links=links, decades=6, scale=scale, beta_v=beta_v)
-    ours = DistributedController()
-    for sample in range(4):
+    ours, exact = DistributedController(), ExactController()
+    for sample in range(6):
         now = with_gfm(
             now,
             u=rng.uniform(0, 0.02, n_gfm) if sample == 2 else now.gfm.u,
             V=rng.uniform(0.95, 1.05, n_gfm),
             P=now.gfm.P + scale * rng.normal(0, 0.3, n_gfm),
         )
-        got, expected = ours.update(now), ExactController().update(now)
+        got, expected = ours.update(now), exact.update(now)
         assert got.flags == expected.flags
         assert got.u == pytest.approx(expected.u, abs=1e-8 * (1 + beta_v.min()), rel=0)
-        assert len(set(got.u)) == 1
+        assert len(set(got.u)) == (n_gfm if sample in (2, 3, 4) else 1)
         assert got.P_ref == pytest.approx(expected.P_ref, abs=3e-8 * min(scale, 1), rel=0)
         assert set(got.statistics) == set(expected.statistics) == STATISTICS
         now = respond(now, got)
@@ -66,7 +66,7 @@ def test_the_exact_law_by_hand():
     now = with_gfm(eight(), u=np.array([0.0, 0.01, 0.01, 0.01]))
     targets, gfm, gfl = ExactController().update(now), now.gfm, now.gfl
     common = np.average(gfm.u, weights=1 / (gfm.r_v + 0.1))
-    assert targets.u == pytest.approx(np.full(4, (common + (1 - gfm.V).mean()) / 2))
+    assert targets.u == pytest.approx((common + (1 - gfm.V).mean()) / 2 + 0.75 * (gfm.u - common))
     assert targets.P_ref.sum() == pytest.approx(imbalance(now) + gfl.P.sum())
     assert gfl.cost_a * targets.P_ref + gfl.cost_b == pytest.approx(
         targets.statistics["dispatch.price"]
