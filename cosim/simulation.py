@@ -1,6 +1,8 @@
-"""One run from end to end: build the FMUs, co-simulate, and make the result."""
+"""One run from end to end: build the FMUs, analyse, co-simulate, and make the result."""
 
 import platform
+import warnings
+from collections.abc import Callable
 from contextlib import closing
 from functools import cache
 from importlib import metadata
@@ -8,15 +10,28 @@ from pathlib import Path
 from time import perf_counter
 
 from cosim import __version__
-from cosim.errors import InputError
+from cosim.analysis import wording
+from cosim.analysis.points import GAIN
+from cosim.analysis.study import Study
+from cosim.analysis.summary import summarise
+from cosim.analysis.twin import Twin, build_twin
+from cosim.analysis.watch import Watch
 from cosim.master.builds import prepare
+from cosim.master.embedded import EmbeddedBuild
 from cosim.master.loop import Master, Progress
 from cosim.master.plant import Columns
 from cosim.master.sampling import default_controller
 from cosim.master.schedule import Schedule
 from cosim.results import Recorder, Result
 from cosim.scenario import Scenario, load
+from pycontrol import DistributedController, ExactController
 from pycontrol.protocol import Controller
+
+__all__ = ["RunWarning", "simulate"]
+
+
+class RunWarning(UserWarning):
+    """A design is unstable, or a run did not end "ok"."""
 
 
 def simulate(
@@ -26,6 +41,7 @@ def simulate(
     out: str | Path | None = None,
     report: bool = True,
     progress: Progress | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> Result:
     """Run a scenario from the closed loop's steady state.
 
@@ -33,41 +49,68 @@ def simulate(
     holds the result's files. `progress` is called with the simulated time.
 
     Bad input raises InputError. A run that fails or diverges does not raise: its result keeps the
-    rows so far, and `summary["status"]` and `summary["message"]` say what happened.
+    rows so far, and `summary["status"]` and `summary["message"]` say what happened. It issues a
+    RunWarning, as does a design that is unstable, before the run. With `warn` no RunWarning is
+    issued, and that function gets the warnings from before the run.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
-    if scenario.control.enabled and scenario.control.gain == "auto":
-        raise InputError("control.gain must be a number.")
-    schedule = Schedule(scenario)
+    known = controller is None or type(controller) in (DistributedController, ExactController)
     started = perf_counter()
     build = prepare(scenario)
+    twin = Twin(build.model) if isinstance(build, EmbeddedBuild) else build_twin(scenario)
     built = perf_counter()
 
+    study = Study(twin)
+    analysis = summarise(study, brief=True) if known else None
+    early = wording.warnings(study) if known else []
+    scenario, schedule = _resolved(scenario, study.gain)
+    timing = {"build_s": built - started, "analysis_s": perf_counter() - built}
+    for message in early:
+        warn(message) if warn else warnings.warn(message, RunWarning, stacklevel=2)
+
+    started = perf_counter()
     recorder = Recorder(scenario, ["time", *Columns(scenario).names], Path(out) if out else None)
     total_load = float(schedule.conditions["load", "p"] @ schedule.conditions["load", "connected"])
     with closing(build.open()) as plant:
-        controller = controller or default_controller(scenario)
-        outcome = Master(plant, schedule, controller, recorder).run(progress)
+        watch = Watch(study, recorder, controller or default_controller(scenario), known)
+        outcome = Master(plant, schedule, watch, watch).run(progress)
+    watch.conclude(outcome)
     result = recorder.finish(
         {
             "status": outcome.status,
             "message": outcome.message,
-            "warnings": outcome.warnings,
+            "warnings": [*early, *outcome.warnings],
             "total_load_mw": total_load * scenario.system.base_mva,
-            "gain": scenario.control.gain if scenario.control.enabled else None,
-            "timing": {"build_s": built - started},
+            "gain": study.gain,
+            "timing": timing,
             "versions": {},
             "fmus": build.hashes(),
-            "analysis": None,
+            "analysis": analysis,
         }
     )
-    result.summary["timing"]["simulate_s"] = perf_counter() - built
+    result.summary["timing"]["simulate_s"] = perf_counter() - started
     result.summary["versions"] = dict(_versions())
     if out:
         result.save(out, report=report)
     if outcome.status == "interrupted":
         raise KeyboardInterrupt
+    if outcome.status != "ok" and not warn:
+        warnings.warn(outcome.message, RunWarning, stacklevel=2)
     return result
+
+
+def _resolved(scenario: Scenario, gain: float | None) -> tuple[Scenario, Schedule]:
+    """The scenario with the chosen gain in place of "auto", and its schedule."""
+    control = scenario.control
+    if gain is not None:
+        control = control.model_copy(update={"gain": gain})
+        scenario = scenario.model_copy(update={"control": control})
+    schedule = Schedule(scenario)
+    if control.enabled and gain is None:
+        # The twin has no steady state, but a vendor's unit might. With Qavg still, u moves V by
+        # 1 / (1 + beta_v), so this gain cannot overshoot.
+        schedule.conditions.change(GAIN, min(1.0, 1 + schedule.conditions["gfm", "beta_v"].min()))
+    return scenario, schedule
 
 
 @cache

@@ -1,15 +1,46 @@
 """The plant's linearisation at an operating point, from its FMU's own Jacobians."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from cosim.master.steady import OperatingPoint
 from cosim.master.system import PlantSystem
 from cosim.scenario.conditions import Field
-from pycontrol.protocol import Floats
+from pycontrol.protocol import Floats, Ints
+from pycontrol.sampled import LinearPlant
+
+
+@dataclass(frozen=True)
+class Part:
+    """States that no others act on, seen through combinations of the inputs and the outputs.
+
+    Turning all its angles alike changes nothing, so the others are taken relative to the first.
+    """
+
+    states: Ints
+    angles: Ints
+    inputs: Floats
+    """v = inputs z."""
+    outputs: Floats
+    """The part's outputs are outputs y."""
+
+    @cached_property
+    def kept(self) -> Ints:
+        return self.states[self.states != self.angles[0]]
+
+    def relative(self, values: Floats) -> Floats:
+        """The kept rows, of an array that has a row for each state of the whole plant."""
+        rows = values[self.kept]
+        rows[self._turning] -= values[self.angles[0]]
+        return rows
+
+    @cached_property
+    def _turning(self) -> Ints:
+        return np.searchsorted(self.kept, self.angles[1:])
 
 
 @dataclass(frozen=True)
@@ -25,14 +56,31 @@ class SparseLinearisation:
     def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
         """Dense A, B, C and D, with the algebraic unknowns eliminated."""
         n = self.n_x
-        kept = sparse.hstack([self.f_w[:, :n], self.f_v], format="csr")
-        top = kept[:n].toarray()
-        bottom = sparse.hstack([self.y_w[:, :n], self.y_v]).toarray()
-        if n < self.f_w.shape[0]:
-            algebraic = splu(self.f_w[n:, n:]).solve(-kept[n:].toarray())
-            top += self.f_w[:n, n:] @ algebraic
-            bottom += self.y_w[:, n:] @ algebraic
+        top, bottom = self._eliminated(np.arange(n), np.eye(self.f_v.shape[1]))
         return top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:]
+
+    def plant(self, part: Part) -> tuple[LinearPlant, Floats | None]:
+        """The part's state space without its common angle."""
+        n = len(part.kept)
+        top, bottom = self._eliminated(part.kept, part.inputs)
+        top, bottom = part.relative(top), part.outputs @ bottom
+        return LinearPlant(top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:]), None
+
+    @cached_property
+    def _algebraic(self) -> SuperLU:
+        return splu(self.f_w[self.n_x :, self.n_x :])
+
+    def _eliminated(self, states: Ints, inputs: Floats) -> tuple[Floats, Floats]:
+        """x' and y for a unit step of each of these states, then for each column of inputs."""
+        n = self.n_x
+        f = np.hstack([self.f_w[:, states].toarray(), self.f_v @ inputs])
+        y = np.hstack([self.y_w[:, states].toarray(), self.y_v @ inputs])
+        if n < len(f):
+            acting = np.flatnonzero(f[n:].any(axis=0))
+            algebraic = self._algebraic.solve(f[n:, acting])
+            f[:n, acting] -= self.f_w[:n, n:] @ algebraic
+            y[:, acting] -= self.y_w[:, n:] @ algebraic
+        return f[:n], y
 
 
 def linearise(

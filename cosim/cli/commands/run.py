@@ -24,16 +24,25 @@ def command(
 
     if Path(scenario).is_file():
         protect_input(out, Path(scenario))
+    shown: list[str] = []
+
+    def warn_early(message: str) -> None:
+        shown.append(message)
+        warn(message)
+
     with _progress_bar(loaded.simulation.stop) as progress:
-        summary = simulate(loaded, out=out, report=report, progress=progress).summary
-    for message in summary["warnings"]:
+        result = simulate(loaded, out=out, report=report, progress=progress, warn=warn_early)
+    summary = result.summary
+    for message in summary["warnings"][len(shown) :]:
         warn(message)
     if summary["status"] != "ok":
         complain(f"{summary['message']} The results so far are in {out}.")
         raise typer.Exit(1)
-    timing = summary["timing"]
+    timing, points = summary["timing"], summary["analysis"]["operating_points"]
+    unstable = any((point["spectral_radius"] or 0) >= 1 for point in points)
+    status = "finished, but the design is unstable" if unstable else "ok"
     typer.echo(
-        f"{loaded.name}: ok. Built in {timing['build_s']:.2f} s, and simulated "
+        f"{loaded.name}: {status}. Built in {timing['build_s']:.2f} s, and simulated "
         f"{loaded.simulation.stop:g} s in {timing['simulate_s']:.2f} s. The results are in {out}."
     )
 

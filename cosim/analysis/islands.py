@@ -1,0 +1,199 @@
+"""Each island at an operating point as a linear plant, and the loops that the controller closes."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from cosim.master.linear import Part, linearise
+from cosim.master.steady import OperatingPoint
+from cosim.master.system import PlantSystem
+from cosim.scenario.conditions import Conditions
+from pycontrol import exact
+from pycontrol.protocol import OFFLINE, Floats, GflUnits, GfmUnits, Ints, Measurements
+from pycontrol.sampled import LinearPlant, Loop, close_loop, sample
+from pycontrol.teams import Team, form_teams
+
+_INPUTS = [("gfm", "u"), ("gfl", "P_ref")]
+_OUTPUTS = [("gfm", "V"), ("gfm", "Qavg"), ("gfm", "P"), ("gfl", "P")]
+_TIE = 1e-8  # a steady state this near a constraint's corner is on it
+_MOST_TIED = 3
+_MOST_BRANCHES = 8
+
+
+@dataclass(frozen=True)
+class Island:
+    plant: LinearPlant
+    """Its states are the FMU's, with the angles relative to the first grid-forming unit's."""
+    owners: Ints
+    """The unit, numbered as an agent, of each of the FMU's states in the plant; -1 for angles."""
+    basis: Floats | None
+    """If the plant is a reduced one, its states' directions among the FMU's."""
+    loops: list[Loop]
+    """One, or on a corner of the constraints one for each side."""
+    voltage: str
+    dispatch: str
+    """The constraints that are active, in words."""
+
+
+def measurements(conditions: Conditions, point: OperatingPoint) -> Measurements:
+    """What the agents measure at rest."""
+    settings = ("r_v", "beta_v", "beta_q", "p_set", "q_set", "v_set")
+    offers = ("p_min", "p_max", "cost_a", "cost_b", "cost_c")
+    demand = conditions.setting("demand")
+    return Measurements(
+        time=0.0,
+        gfm=GfmUnits(
+            **{signal: point.signals["gfm", signal] for signal in ("V", "P", "Qavg", "u")},
+            **{key: conditions["gfm", key].copy() for key in settings},
+            island=conditions.islands("gfm"),
+        ),
+        gfl=GflUnits(
+            **{key: conditions["gfl", key].copy() for key in offers},
+            P=point.signals["gfl", "P"],
+            P_ref=point.controls.P_ref,
+            island=conditions.islands("gfl"),
+        ),
+        v_delta=conditions.setting("v_delta"),
+        gain=conditions.setting("gain"),
+        demand=None if np.isnan(demand) else demand,
+        links=conditions.live_links(),
+    )
+
+
+def state_owners(system: PlantSystem) -> Ints:
+    """The unit, numbered as an agent, of each state."""
+    names = system.model.identifiers
+    agent = {name: number for number, name in enumerate([*names["gfm"], *names["gfl"]])}
+    states = system.model.fmu.unknown_names[: system.instance.n_x]
+    return np.array([agent[state.partition(".")[0]] for state in states], np.intp)
+
+
+def linear_islands(
+    system: PlantSystem, point: OperatingPoint, now: Measurements, owners: Ints
+) -> list[Island]:
+    """The live islands. A unit that stands by is in none, as nothing couples it to the rest."""
+    control = system.model.scenario.control
+    linear = linearise(system, point, _INPUTS, _OUTPUTS)
+    teams = form_teams(now)[0] if control.enabled else []
+    labels = np.concatenate([now.gfm.island, now.gfl.island])
+    islands = []
+    for label in np.unique(now.gfm.island[now.gfm.island != OFFLINE]):
+        own = [team for team in teams if labels[_agents(team, now)[0]] == label]
+        law = _Law(now, own)
+        states = np.flatnonzero(labels[owners] == label)
+        part = Part(states, point.angles[now.gfm.island == label], law.inputs(), law.outputs())
+        plant, basis = linear.plant(part)
+        sampled = sample(plant, control.hold, control.ramp)
+        loops = [close_loop(sampled, *branch) for branch in law.branches()]
+        of_states = np.where(np.isin(part.kept, part.angles), -1, owners[part.kept])
+        islands.append(Island(plant, of_states, basis, loops, law.voltage, law.dispatch))
+    return islands
+
+
+def _agents(team: Team, now: Measurements) -> Ints:
+    return np.concatenate([team.gfm, len(now.gfm.V) + team.gfl])
+
+
+class _Law:
+    """The controller of one island to first order, on every side of a corner that it rests on.
+
+    After one sample the units have one u and their P* are a dispatch, so its states are the
+    common u and each team's demand. All other directions have the eigenvalue zero.
+    """
+
+    def __init__(self, now: Measurements, teams: list[Team]) -> None:
+        self._now = now
+        self._n, self._n_gfl = len(now.gfm.V), len(now.gfl.P)
+        self._columns: list[Floats] = []
+        self._rows: list[Floats] = []
+        # Each problem's choices, as an input and its output, or None where the target is constant.
+        self._choices: list[list[tuple[int, int] | None]] = []
+        self.voltage = self.dispatch = "held"
+        for team in teams:
+            if team.sets_voltage:
+                self._add_voltage(team.gfm)
+        self._tuned = bool(self._choices)
+        for team in teams:
+            if team.takes_schedule and now.demand is not None:
+                self.dispatch = "scheduled"
+            elif team.dispatches(now):
+                self._add_dispatch(team)
+
+    def inputs(self) -> Floats:
+        return np.reshape(self._columns, (len(self._columns), self._n + self._n_gfl)).T
+
+    def outputs(self) -> Floats:
+        return np.reshape(self._rows, (len(self._rows), 3 * self._n + self._n_gfl))
+
+    def branches(self) -> list[tuple[list[int], list[int], bool, int]]:
+        """The arguments of `close_loop`. Teams that share an island can trade power freely."""
+        branches = []
+        for _, choice in zip(range(_MOST_BRANCHES), product(*self._choices), strict=False):
+            inputs, outputs = ([pair[k] for pair in choice if pair] for k in (0, 1))
+            neutral = max(len(inputs) - self._tuned - 1, 0)
+            branches.append((inputs, outputs, self._tuned, neutral))
+        return branches
+
+    def _add_voltage(self, k: Ints) -> None:
+        units, n = self._now.gfm, self._n
+        alpha, centre = (terms[k] for terms in exact.voltage_terms(units))
+        gradients = _voltage_branches(alpha, centre, self._now.v_delta)
+        self.voltage = " or ".join(dict.fromkeys(name for name, _ in gradients))
+        self._columns.append(np.isin(np.arange(n + self._n_gfl), k).astype(float))
+        for _, gradient in gradients:
+            spread = np.zeros((2, n))
+            spread[:, k] = gradient
+            by_V, by_Qavg = exact.voltage_gradient(units, *spread)
+            self._rows.append(np.concatenate([by_V, by_Qavg, np.zeros(n + self._n_gfl)]))
+        self._choices.append([(0, row) for row in range(len(gradients))])
+
+    def _add_dispatch(self, team: Team) -> None:
+        gfl, k, n = self._now.gfl, team.gfl, self._n
+        demand = float(team.shares(self._now).sum())
+        offers = np.minimum(gfl.p_min, gfl.p_max)[k], gfl.p_max[k], gfl.cost_a[k], gfl.cost_b[k]
+        step = _TIE * max(1.0, abs(demand))
+        sides = [exact.solve_dispatch(demand + side, *offers)[1] for side in (step, -step)]
+        sides = sides[: 1 if np.array_equal(*sides) else 2]
+        self.dispatch = " or ".join(
+            dict.fromkeys("free" if s.any() else "saturated" for s in sides)
+        )
+        row = np.zeros(3 * n + self._n_gfl)
+        row[2 * n + _agents(team, self._now)] = 1.0
+        self._rows.append(row)
+        self._choices.append([])
+        for shares in sides:
+            self._choices[-1].append(
+                (len(self._columns), len(self._rows) - 1) if shares.any() else None
+            )
+            if shares.any():
+                self._columns.append(np.zeros(n + self._n_gfl))
+                self._columns[-1][n + k] = shares
+
+
+def _voltage_branches(alpha: Floats, centre: Floats, v_delta: float) -> list[tuple[str, Floats]]:
+    """The gradients of x by alpha and by m, for each case of the closed form that is at hand."""
+    n = len(alpha)
+    low, high, mean = centre.max() - v_delta, centre.min() + v_delta, alpha.mean()
+    tops, bottoms = _tied(centre), _tied(-centre)
+
+    def following(*units: int) -> Floats:
+        return np.array([np.zeros(n), np.bincount(units, minlength=n) / len(units)])
+
+    branches = []
+    if low < high + _TIE:
+        if low - _TIE < mean < high + _TIE:
+            branches.append(("free", np.array([np.full(n, 1 / n), np.zeros(n)])))
+        if mean < low + _TIE:
+            branches += [("at the band", following(unit)) for unit in tops]
+        if mean > high - _TIE:
+            branches += [("at the band", following(unit)) for unit in bottoms]
+    if low > high - _TIE:
+        branches += [("infeasible", following(*pair)) for pair in product(tops, bottoms)]
+    return list({gradient.tobytes(): (name, gradient) for name, gradient in branches}.values())
+
+
+def _tied(values: Floats) -> list[int]:
+    """A few of the units that have the greatest value."""
+    units = np.flatnonzero(values > values.max() - _TIE)
+    return [int(k) for k in units[:: -(-len(units) // _MOST_TIED)]]

@@ -1,0 +1,65 @@
+"""The plant's modes with u and P* held, and the units that take part in them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cosim.analysis.islands import Island
+from pycontrol.protocol import Floats
+
+Mode = dict[str, Any]
+
+_MOST_UNITS = 4
+_NOTABLE_SHARE = 0.25  # of the leading unit's participation
+
+
+def modes(islands: Sequence[Island], names: Sequence[str], most: int | None = None) -> list[Mode]:
+    """Slowest first, with one of each complex pair.
+
+    With `most`, they are the slowest, the least damped and the fastest.
+    """
+    found = [mode for island in islands for mode in _eigenpairs(island, len(names))]
+    found.sort(key=lambda mode: -mode[0].real)
+    if most is not None and len(found) > most:
+        by_damping = sorted(range(len(found)), key=lambda k: _damping(found[k][0]))
+        wanted = [*range(most // 2), len(found) - 1, *by_damping]
+        found = [found[k] for k in sorted(list(dict.fromkeys(wanted))[:most])]
+    return [_described(value, shares, names) for value, shares in found]
+
+
+def _eigenpairs(island: Island, n_units: int) -> list[tuple[complex, Floats]]:
+    """Each eigenvalue with the units' participation, the sum of |v_k w_k| over a unit's states.
+
+    The angles are left out: they are relative to one unit, and the filters tell the same.
+    """
+    if not len(island.plant.A):
+        return []
+    values, right = np.linalg.eig(island.plant.A)
+    try:
+        left = np.linalg.inv(right).T
+    except np.linalg.LinAlgError:
+        left = np.linalg.pinv(right).T
+    upper = values.imag >= 0
+    values, right, left = values[upper], right[:, upper], left[:, upper]
+    if island.basis is not None:
+        right, left = island.basis @ right, island.basis @ left
+    shares = np.zeros((n_units + 1, len(values)))
+    np.add.at(shares, island.owners, np.nan_to_num(np.abs(right) * np.abs(left), posinf=0))
+    return list(zip(map(complex, values), shares[:-1].T, strict=True))
+
+
+def _damping(value: complex) -> float:
+    return -value.real / abs(value) if value else 0.0
+
+
+def _described(value: complex, shares: Floats, names: Sequence[str]) -> Mode:
+    order = np.argsort(-shares, kind="stable")[:_MOST_UNITS]
+    return {
+        "real": value.real,
+        "imag": value.imag,
+        "frequency_hz": value.imag / math.tau,
+        "damping": _damping(value),
+        "units": [names[k] for k in order if shares[k] > _NOTABLE_SHARE * shares[order[0]]],
+    }

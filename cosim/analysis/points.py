@@ -1,0 +1,115 @@
+"""Choosing the moments of a scenario whose operating points are worth a look."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from cosim.export.plant import variable_values
+from cosim.master.schedule import Schedule
+from cosim.scenario import Scenario, timeline
+from cosim.scenario.conditions import Conditions
+from cosim.scenario.keys import Key
+
+GAIN = Key("control", None, "gain")
+
+_MOST_CANDIDATES = 200
+_MOST_KNOTS = 20_000
+_OFFERS = ("p_min", "p_max", "cost_a", "cost_b", "p_set")
+_STRUCTURE = (
+    *(("gfm", key) for key in ("connected", "communicating", "beta_v", "beta_q", "r_v")),
+    *((table, "connected") for table in ("line", "link")),
+    ("control", "gain"),
+)
+
+
+class Moments(NamedTuple):
+    times: list[float]
+    """After the start, in order."""
+    left_out: int
+    """How many other operating points there was no room for."""
+    course: list[tuple[float, float | None]]
+    """Each change's time, and the first time that had its conditions, with None for the start."""
+
+
+class _Candidate(NamedTuple):
+    time: float
+    structure: bytes
+    totals: tuple[float, float, float]
+
+
+def play(scenario: Scenario, times: list[float]) -> Iterator[Conditions]:
+    """The conditions at the start, then at each time. The gain is NaN until an event sets it."""
+    schedule = Schedule(scenario)
+    schedule.conditions.change(GAIN, math.nan)
+    yield schedule.conditions
+    for time in times:
+        schedule.advance(time)
+        yield schedule.conditions
+
+
+def choose(scenario: Scenario, most: int) -> Moments:
+    """The last operating point, the extremes of the load, each new structure, then the others."""
+    times = _candidate_times(scenario)
+    if not times:
+        return Moments([], 0, [])
+    played = play(scenario, times)
+    seen: dict[bytes, float | None] = {_fingerprint(next(played)): None}
+    found, course = [], []
+    for time, conditions in zip(times, played, strict=True):
+        if (fingerprint := _fingerprint(conditions)) not in seen:
+            seen[fingerprint] = time
+            structure = b"".join(conditions[field].tobytes() for field in _STRUCTURE)
+            found.append(_Candidate(time, structure, _totals(conditions)))
+        course.append((time, seen[fingerprint]))
+    if len(found) <= most:
+        return Moments([candidate.time for candidate in found], 0, course)
+    totals = np.array([candidate.totals for candidate in found])
+    extremes = np.column_stack([totals.argmin(axis=0), totals.argmax(axis=0)]).ravel().tolist()
+    structures = sorted({c.structure: k for k, c in reversed(list(enumerate(found)))}.values())
+    wanted = [len(found) - 1, *extremes[:2], *structures, *extremes[2:], *range(len(found))]
+    kept = list(dict.fromkeys(wanted))[:most]
+    return Moments([found[k].time for k in sorted(kept)], len(found) - most, course)
+
+
+def _candidate_times(scenario: Scenario) -> list[float]:
+    """Events whose outcome lasts for a sample or more, and the extremes of the profiles."""
+    stop, period = scenario.simulation.stop, scenario.control.hold + scenario.control.ramp
+    events = np.unique([change.time for change in timeline.changes(scenario)])
+    events = events[events < stop]
+    times = events[np.diff(events, append=math.inf) >= period * (1 - 1e-9)].tolist()
+    if len(times) > _MOST_CANDIDATES:
+        times = [times[k] for k in np.linspace(0, len(times) - 1, _MOST_CANDIDATES).astype(int)]
+    if courses := timeline.courses(scenario):
+        times += _extreme_times(courses, stop)
+    return sorted(set(times))
+
+
+def _extreme_times(courses: list[timeline.Course], stop: float) -> list[float]:
+    """When each kind of profile, added up over its components, is least and greatest."""
+    knots = np.unique(np.concatenate([[0.0, stop], *(course.times for course in courses)]))
+    knots = knots[(knots >= 0) & (knots <= stop)]
+    knots = knots[:: max(1, len(knots) * len(courses) // (100 * _MOST_KNOTS))]
+    totals: dict[str, np.ndarray] = {}
+    for course in courses:
+        totals[course.key.field] = totals.get(course.key.field, 0.0) + course.at(knots)
+    places = [place for total in totals.values() for place in (total.argmin(), total.argmax())]
+    return [stop, *knots[places].tolist()]
+
+
+def _fingerprint(conditions: Conditions) -> bytes:
+    arrays = [
+        *variable_values(conditions).values(),
+        *(conditions["gfl", key] for key in (*_OFFERS, "communicating")),
+        *(conditions["control", key] for key in ("v_delta", "demand")),
+        *(conditions[field] for field in _STRUCTURE),
+    ]
+    return hashlib.sha256(np.concatenate(arrays)).digest()
+
+
+def _totals(conditions: Conditions) -> tuple[float, float, float]:
+    """The reactive load, the active load, and the spare capacity of the grid-following units."""
+    q, p = (float(conditions["load", key] @ conditions["load", "connected"]) for key in "qp")
+    return q, p, float(conditions["gfl", "p_max"] @ conditions["gfl", "connected"]) - p

@@ -1,0 +1,206 @@
+"""Watching a run, so that a collapse or a lasting oscillation is never called "ok"."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cosim.analysis import wording
+from cosim.analysis.study import Point, Study
+from cosim.analysis.swings import Swing, Window
+from cosim.master.loop import Outcome, Sink
+from cosim.master.plant import Columns
+from cosim.master.timegrid import instant
+from cosim.scenario import timeline
+from pycontrol.protocol import Controller, Floats, Measurements, Targets
+from pycontrol.tuning import MARGIN
+
+# The least swing, in p.u., that counts where the design is locally unstable, where it is not,
+# and where a profile moves an unstable design.
+_LEAST_UNSTABLE, _LEAST_STABLE, _LEAST_DRIVEN = 1e-5, 1e-3, 2e-2
+_SUSTAINED, _LASTING, _GROWING = 0.95, 0.5, 1.2  # the last part's swing over the first's
+_COLLAPSING = 0.2  # a voltage this far from its start, in p.u., has collapsed
+_MOVED = 0.02
+_HELD_SAMPLES = 64
+
+
+class Finding(NamedTuple):
+    begin: float
+    end: float
+    what: str
+
+
+class _Track:
+    """One series of V and P of the grid-forming units, cut into windows at the events."""
+
+    def __init__(self, events: Floats, width: int) -> None:
+        self._events, self._width = events, width
+        self._number, self._window = 0, Window(width)
+
+    def add(self, rows: Floats) -> list[list[Swing]]:
+        """Returns the swings of the windows that these rows end."""
+        numbers = self._events.searchsorted(rows[:, 0] + instant(rows[-1, 0]), side="right")
+        ended = []
+        for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(numbers)) + 1):
+            if numbers[part[0]] != self._number:
+                ended += self.close()
+                self._number = numbers[part[0]]
+            self._window.add(rows[part[0] : part[-1] + 1])
+        return ended
+
+    def close(self) -> list[list[Swing]]:
+        swings, self._window = self._window.swings(), Window(self._width)
+        return [swings] if swings else []
+
+
+class Watch:
+    """Stands between the master and both the recorder and the controller.
+
+    It sees the samples as well as the rows, because rows that are further apart than the samples
+    can miss an oscillation. `known` says that the controller follows the law of the study.
+    """
+
+    def __init__(self, study: Study, sink: Sink, controller: Controller, known: bool) -> None:
+        self._study, self._sink, self._controller, self._known = study, sink, controller, known
+        scenario = study.scenario
+        columns = Columns(scenario)
+        places = np.arange(1, len(columns) + 1)
+        self._places = np.concatenate([[0], *(places[columns["gfm", s]] for s in "VP")])
+        self._names = [columns.names[place - 1] for place in self._places[1:]]
+        self._bus_voltages = places[columns["bus", "V"]]
+        events = np.unique([change.time for change in timeline.changes(scenario)])
+        self._courses = timeline.courses(scenario)
+        self._rows, self._samples = (_Track(events, len(self._places)) for _ in range(2))
+        self._held: list[Floats] = []
+        self._first: Floats | None = None
+        self._moved = 0.0
+        self._earliest: Finding | None = None
+        self._latest: dict[_Track, tuple[float, Finding | None]] = {}
+
+    def add_rows(self, block: Floats) -> None:
+        self._sink.add_rows(block)
+        voltages = block[-16:, self._bus_voltages]
+        self._first = block[0, self._bus_voltages] if self._first is None else self._first
+        self._moved = float((np.abs(voltages - self._first) * (voltages * self._first > 0)).max())
+        self._judge(self._rows, self._rows.add(block[:, self._places]))
+
+    def add_sample(self, row: dict[str, Any]) -> None:
+        self._sink.add_sample(row)
+
+    def update(self, measurements: Measurements) -> Targets:
+        units = measurements.gfm
+        self._held.append(np.concatenate([[measurements.time], units.V, units.P]))
+        if len(self._held) >= _HELD_SAMPLES:
+            self._release()
+        return self._controller.update(measurements)
+
+    def _release(self) -> None:
+        if self._held:
+            self._judge(self._samples, self._samples.add(np.array(self._held)))
+            self._held = []
+
+    def conclude(self, outcome: Outcome) -> None:
+        """Correct the outcome's status, and add the likely cause to its message."""
+        self._release()
+        for track in (self._rows, self._samples):
+            self._judge(track, track.close())
+        if outcome.status == "failed" and self._collapsed(outcome.time):
+            outcome.status = "diverged"
+            outcome.message = outcome.message.replace("The run failed", "The run diverged", 1)
+        if outcome.status == "diverged":
+            outcome.message += f" {self._cause(outcome.time)}"
+        elif outcome.status == "ok" and (last := self._last_finding()):
+            outcome.status = "diverged"
+            outcome.message = f"The run does not settle: {last.what}. {self._cause(last.end)}"
+        elif outcome.status == "ok" and self._earliest:
+            outcome.warnings.append(f"For a while the run did not settle: {self._earliest.what}.")
+
+    def _last_finding(self) -> Finding | None:
+        """What stands at the end. A window too short to judge leaves the one before it."""
+        newest = max((begin for begin, _ in self._latest.values()), default=0.0)
+        standing = (found for _, found in self._latest.values() if found and found.end >= newest)
+        return next(standing, None)
+
+    def _judge(self, track: _Track, windows: Sequence[list[Swing]]) -> None:
+        for swings in windows:
+            found = next(filter(None, map(self._finding, swings)), None)
+            self._latest[track] = swings[0].begin, found
+            self._earliest = self._earliest or found
+
+    def _finding(self, swing: Swing) -> Finding | None:
+        first, middle, last = swing.ranges.tolist()
+        if last < _LEAST_UNSTABLE:
+            return None
+        radius = self._radius(self._study.point_at(swing.end))
+        unstable = radius is not None and radius >= 1
+        growing = first * _GROWING < last and first < middle < last
+        if self._driven(swing):
+            bad = unstable and swing.oscillates and last > _LEAST_DRIVEN
+        elif unstable:
+            bad = last > _LASTING * first if swing.oscillates else growing
+        else:
+            # A slow mode of a stable design may seem to last; a limit cycle outlasts them all.
+            samples = (swing.end - swing.begin) * 2 / 3 / self._study.period
+            slow = radius is not None and radius**samples > _LASTING * _SUSTAINED
+            lasts = min(middle, last) > _SUSTAINED * first and last > _SUSTAINED * middle
+            bad = swing.oscillates and last > _LEAST_STABLE and lasts and (growing or not slow)
+        if not bad:
+            return None
+        moves = "oscillates" if swing.oscillates else "drifts away"
+        what = (
+            f"from t = {swing.begin:g} s to {swing.end:g} s, {self._names[swing.signal]} {moves} "
+            f"by {last:.3g} p.u., and that {'grows' if growing else 'does not die down'}"
+        )
+        return Finding(swing.begin, swing.end, what)
+
+    def _driven(self, swing: Swing) -> bool:
+        """Whether a profile has a row in the span. A straight piece drives no oscillation."""
+        span = [swing.begin - (swing.end - swing.begin) / 3, swing.end]
+        for course in self._courses:
+            first, end = course.times.searchsorted(span, side="right")
+            if np.ptp(course.values[max(first - 1, 0) : end + course.linear]) if end else False:
+                return True
+        return False
+
+    def _radius(self, point: Point | None) -> float | None:
+        return self._study.radius(point) if point and self._known else None
+
+    def _collapsed(self, time: float) -> bool:
+        """Whether a solve failed because the plant ran away, rather than for a fault of its own."""
+        if self._first is None and self._study.start.problem:
+            return False
+        point = self._study.point_at(time + instant(time))
+        if point and point.problem:
+            return point.time is not None
+        return self._moved > (_MOVED if (self._radius(point) or 0.0) >= 1 else _COLLAPSING)
+
+    def _cause(self, time: float) -> str:
+        study = self._study
+        point = study.point_at(time + instant(time))
+        if point and point.problem:
+            return f"The likely cause: {wording.when(point)} {point.problem}."
+        if not self._known:
+            return "The controller is your own, so the stability analysis does not cover it."
+        if earlier := [p for p in study.unstable if (p.time or 0.0) <= time or p is point]:
+            point = earlier[0] if earlier[0].set_gain == earlier[-1].set_gain else earlier[-1]
+            return (
+                f"The likely cause: the design is {wording.instability(study, point)}. "
+                f"{wording.remedy(study, point)}"
+            )
+        return f"The likely cause: {self._large_signal_cause(point)}"
+
+    def _large_signal_cause(self, point: Point | None) -> str:
+        study = self._study
+        causes = ["the disturbance is too large for a design that is stable against small ones"]
+        if study.twin.replaced or any(unit.fmu for unit in study.scenario.units):
+            causes.append("a unit's own model does not behave as its declared keys say")
+        if study.scenario.comms.round_time:
+            causes.append("solves that miss their deadline act too late")
+        steps, gain = "smaller steps in the events", (point and point.set_gain) or study.gain
+        if gain and study.best_gain:
+            lower = min(study.best_gain, gain / MARGIN)
+            if point is None or all(loop.radius(lower) < 1 for loop in point.loops):
+                steps = f"control.gain = {lower:.2g}, or {steps}"
+            if min(study.scenario.betas(unit)[0] for unit in study.scenario.gfm) < -0.9:
+                steps += ", or a control.beta_v further from -1"
+        return f"{', or '.join(causes)}. Try {steps}."
