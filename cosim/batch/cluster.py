@@ -1,0 +1,240 @@
+"""A sweep on a Dask cluster whose workers share no disk with the caller.
+
+A task carries only its scenario. A worker that lacks an input file or a compiled model says so,
+gets it, and has the run submitted again, so workers may join and leave at any time. The caller
+compiles. For another platform one worker does, and the caller passes its work on to the others.
+"""
+
+import logging
+import pickle
+import uuid
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import Any
+
+from distributed import Client, KilledWorker
+
+from cosim import __version__
+from cosim.batch import inputs, parcels, remote
+from cosim.batch.jobs import Compiled, Entry, Job, Lacks, Outcome
+from cosim.batch.work import Work
+from cosim.errors import InputError, VppError
+from cosim.scenario import Scenario
+from cosim.scenario.problems import shown
+
+_CONNECT_SECONDS = 10
+_LOOK_SECONDS = 2.0
+_PATIENCE_SECONDS = 10.0
+_TASKS_PER_THREAD = 3
+_DELIVERIES = 10  # the most attempts to hand one parcel to one worker
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Client]:
+    """The user's client, which stays open, or one of our own for an address or a cluster."""
+    if isinstance(scheduler, Client):
+        if scheduler.asynchronous or scheduler.status != "running":
+            raise InputError("The Dask client must be open, and not made with asynchronous=True.")
+        yield scheduler
+        return
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    fix = "Give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786."
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"{shown(address)} is no Dask scheduler. {fix}")
+    try:
+        client = Client(address.strip(), timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {shown(address)}. {fix}") from error
+    try:
+        yield client
+    finally:
+        client.close()
+
+
+@dataclass
+class _Task:
+    run: int
+    scenario: Scenario
+    job: Job
+    submitted: int = 0
+    """The count of deliveries when it was last submitted."""
+    alone: bool = False
+
+
+class ClusterSweep:
+    def __init__(self, work: Work, client: Client) -> None:
+        self._work, self._client = work, client
+        self._fresh = iter(work.runs)
+        self._again: deque[_Task] = deque()
+        self._suspects: deque[_Task] = deque()
+        self._running: dict[Any, _Task] = {}
+        self._finished: SimpleQueue[Any] = SimpleQueue()
+        self._parcels: dict[Entry, bytes | None] = {}
+        self._compiling: dict[Entry, list[_Task]] = {}
+        self._delivered: dict[tuple[str, Entry], int] = {}
+        self._attempts: dict[tuple[str, Entry], int] = {}
+        self._deliveries = self._threads = 0
+        self._looked = -_LOOK_SECONDS
+        self._staffed: float | None = monotonic()
+
+    def run(self) -> None:
+        try:
+            while self._fill():
+                with suppress(Empty):
+                    self._collect(self._finished.get(timeout=_LOOK_SECONDS))
+        finally:
+            if self._client.status == "running":
+                with suppress(OSError):
+                    self._client.cancel(list(self._running))
+                    self._client.run(remote.release, on_error="ignore")
+
+    def _look(self) -> None:
+        """Count the cluster's threads now and then, and say once if there are none."""
+        if (now := monotonic()) - self._looked < _LOOK_SECONDS:
+            return
+        if self._client.status != "running":
+            raise _lost()
+        try:
+            self._looked, self._threads = now, sum(self._client.nthreads().values())
+        except OSError as error:
+            raise _lost() from error
+        if self._threads:
+            self._staffed = now
+        elif self._staffed is not None and now - self._staffed > _PATIENCE_SECONDS:
+            logging.getLogger("cosim").warning("The cluster has no workers. Waiting for one.")
+            self._staffed = None
+
+    def _fill(self) -> bool:
+        """Keep each thread supplied, and no more, so memory is flat. False when all is done."""
+        self._look()
+        while len(self._running) < _TASKS_PER_THREAD * max(self._threads, 1):
+            if (task := self._again.popleft() if self._again else self._next()) is None:
+                break
+            self._submit(task)
+        if not self._running and self._suspects:
+            self._submit(self._suspects.popleft())
+        return bool(self._running)
+
+    def _next(self) -> _Task | None:
+        if sum(map(len, self._compiling.values())) > _TASKS_PER_THREAD * self._threads:
+            return None
+        study = self._work.study
+        for run in self._fresh:
+            if (scenario := self._work.scenario(run)) is not None:
+                needed = tuple(Entry(parcels.INPUTS, one.key) for one in study.inputs_of(scenario))
+                job = self._work.job(scenario)
+                job = replace(job, scenario=study.portable(scenario), inputs=needed, may_compile=())
+                return _Task(run, scenario, job)
+        return None
+
+    def _submit(self, task: _Task) -> None:
+        task.submitted = self._deliveries
+        key = f"vpp_run-{uuid.uuid4().hex}"
+        future = self._client.submit(remote.run, __version__, pickle.dumps(task.job), key=key)
+        self._running[future] = task
+        future.add_done_callback(self._finished.put)
+
+    def _collect(self, future: Any) -> None:
+        task = self._running.pop(future)
+        try:
+            answer = future.result()
+        except KilledWorker:
+            answer = None
+            self._suspect(task)
+        except VppError:
+            raise
+        except Exception as error:
+            raise (_lost() if future.cancelled() else _unfit(error)) from error
+        else:
+            if answer is None:
+                self._again.append(task)
+        if answer and isinstance(answer.reply, Compiled):
+            self._parcels[answer.reply.entry] = answer.parcel
+        for entry in task.job.may_compile or ():
+            self._again += self._compiling.pop(entry)
+        task.job = replace(task.job, may_compile=())
+        if answer:
+            self._act(task, answer)
+
+    def _suspect(self, task: _Task) -> None:
+        """Dask blames every run on a worker that keeps dying. Only one that ran alone is guilty."""
+        if task.alone:
+            reason = "The run ended its Dask worker each time, also when it ran alone."
+            self._work.finish(task.run, Outcome("crashed", reason))
+        else:
+            task.alone = True
+            self._suspects.append(task)
+
+    def _act(self, task: _Task, answer: remote.Answer) -> None:
+        reply = answer.reply
+        if isinstance(reply, Outcome):
+            self._work.finish(task.run, self._with_own_paths(reply, task.scenario))
+        elif isinstance(reply, Lacks) and reply.entry in self._compiling:
+            self._compiling[reply.entry].append(task)
+        elif isinstance(reply, Lacks) and self._parcel(reply.entry, task.scenario) is None:
+            self._compiling[reply.entry] = []
+            task.job = replace(task.job, may_compile=(reply.entry,))
+            self._again.appendleft(task)
+        else:
+            if isinstance(reply, Lacks):
+                self._deliver(answer.worker, reply.entry, task)
+            self._again.append(task)
+
+    def _parcel(self, entry: Entry, scenario: Scenario) -> bytes | None:
+        if entry not in self._parcels and entry.kind == parcels.INPUTS:
+            found = next(i for i in self._work.study.inputs_of(scenario) if i.key == entry.key)
+            found.check()
+            self._parcels[entry] = parcels.pack(inputs.members(found.path))
+            found.check()
+        elif entry not in self._parcels:
+            self._parcels[entry] = parcels.pack_entry(entry) or self._compile(entry, scenario)
+        return self._parcels[entry]
+
+    def _compile(self, entry: Entry, scenario: Scenario) -> bytes | None:
+        from cosim.analysis.twin import build_twin
+        from cosim.master.builds import prepare
+
+        with suppress(VppError):  # a worker tries next, and its error becomes the run's row
+            prepare(scenario)
+            build_twin(scenario)
+        return parcels.pack_entry(entry)
+
+    def _deliver(self, worker: str, entry: Entry, task: _Task) -> None:
+        if self._delivered.get((worker, entry), 0) > task.submitted:
+            return  # it has arrived since the task was submitted
+        self._attempts[worker, entry] = self._attempts.get((worker, entry), 0) + 1
+        problem = "it does not keep them"
+        try:
+            self._client.run(remote.install, entry, self._parcels[entry], workers=[worker])
+        except (OSError, KeyError, VppError) as error:  # the worker may be gone
+            problem = str(error)
+        self._deliveries += 1
+        self._delivered[worker, entry] = self._deliveries
+        if self._attempts[worker, entry] > _DELIVERIES:
+            raise VppError(f"The worker {worker} cannot store the sweep's files: {problem}")
+
+    def _with_own_paths(self, outcome: Outcome, scenario: Scenario) -> Outcome:
+        def local(text: str) -> str:
+            for found in self._work.study.inputs_of(scenario):
+                folder = found.path.parents[len(found.portable.parts) - 2]
+                for separator in "/\\":
+                    text = text.replace(remote.INPUT_MARK + separator + found.key, str(folder))
+            return text
+
+        warnings = tuple(map(local, outcome.warnings))
+        return replace(outcome, reason=local(outcome.reason), warnings=warnings)
+
+
+def _lost() -> VppError:
+    return VppError("The Dask scheduler went away or cancelled the runs.")
+
+
+def _unfit(error: Exception) -> VppError:
+    return VppError(
+        f"The cluster cannot run the sweep ({type(error).__name__}: {error}). Its scheduler and "
+        f"its workers each need vpp-cosim {__version__}."
+    )

@@ -1,0 +1,79 @@
+"""The files that runs read: vendor FMUs, profiles and Modelica classes."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from cosim.compiler.cache import digest
+from cosim.errors import InputError
+
+
+def members(path: Path) -> dict[str, Path]:
+    """Each file that a run may read for a path in its scenario, by a name that is not local.
+
+    A package.mo stands for its folder, and a Modelica package for its sources alone.
+    """
+    root = _root(path)
+    if not root.is_dir():
+        return {root.name: root}
+    patterns = ("*.mo", "package.order") if (root / "package.mo").is_file() else ("*",)
+    found = sorted(file for pattern in patterns for file in root.rglob(pattern))
+    return {
+        file.relative_to(root.parent).as_posix(): file
+        for file in found
+        if file.is_file() and "__pycache__" not in file.relative_to(root).parts
+    }
+
+
+def _root(path: Path) -> Path:
+    return path.parent if path.name == "package.mo" else path
+
+
+def _stamp(path: Path) -> list[tuple[int, int, int]]:
+    found = (file.stat() for file in members(path).values())
+    return [(status.st_size, status.st_mtime_ns, status.st_ctime_ns) for status in found]
+
+
+def _contents_key(path: Path) -> str:
+    parts: list[str | bytes] = []
+    for name, file in members(path).items():
+        with file.open("rb") as stream:
+            parts += [ascii(name), hashlib.file_digest(stream, "sha256").digest()]
+    return digest(*parts)
+
+
+@dataclass
+class Input:
+    """A file or folder, as it was when the sweep began."""
+
+    path: Path
+    key: str
+    stamp: list[tuple[int, int, int]]
+
+    @classmethod
+    def read(cls, path: Path) -> "Input":
+        try:
+            stamp = _stamp(path)
+            return cls(path, _contents_key(path), stamp)
+        except OSError as error:
+            raise InputError(f"{error.filename} cannot be read: {error.strerror}.") from None
+
+    @property
+    def portable(self) -> Path:
+        """A path that depends on the name and the contents alone."""
+        return self.key / self.path.relative_to(_root(self.path).parent)
+
+    def check(self) -> None:
+        """Refuse to go on with other contents."""
+        try:
+            if (stamp := _stamp(self.path)) == self.stamp:
+                return
+            if _contents_key(self.path) == self.key:
+                self.stamp = stamp
+                return
+        except OSError:
+            pass
+        raise InputError(
+            f"{self.path} changed during the sweep, which stopped so as not to mix two versions. "
+            "Put the file back to resume, or start the sweep again with the new one."
+        )

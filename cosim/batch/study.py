@@ -1,0 +1,75 @@
+"""A scenario with its cases, and the fingerprint that tells one run from any other."""
+
+import json
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from cosim import __version__
+from cosim.batch.cases import Case
+from cosim.batch.inputs import Input
+from cosim.batch.values import plain
+from cosim.compiler.cache import digest
+from cosim.errors import InputError
+from cosim.scenario import Scenario
+from cosim.scenario.keys import Key, owner
+
+_NAMING_FILES = ("file", "fmu", "modelica", "profile")
+
+
+class Study:
+    """Two runs with the same fingerprint give the same result, wherever their files are."""
+
+    def __init__(self, scenario: Scenario, keys: dict[str, Key], cases: list[Case]) -> None:
+        self.scenario, self.keys, self.cases = scenario, keys, cases
+        self.inputs: dict[Path, Input] = {}
+        self._lock = threading.Lock()
+        self.digest = digest(__version__, _canonical(self.portable(scenario)))
+        self._file_keys = {n for n, k in keys.items() if k.field.split(".")[-1] in _NAMING_FILES}
+        self._own = {name: _value_of(scenario, key) for name, key in keys.items()}
+        self.fingerprints = [self._fingerprint(run) for run in range(len(cases))]
+
+    def __len__(self) -> int:
+        return len(self.cases)
+
+    def case(self, run: int) -> Scenario:
+        """The scenario of a run, or InputError."""
+        with self._lock:
+            return self.scenario.with_values(self.cases[run])
+
+    def values(self, run: int) -> Case:
+        """Every varied key's value in a run: the case's, or else the scenario's own."""
+        return self._own | self.cases[run]
+
+    def inputs_of(self, scenario: Scenario) -> list[Input]:
+        for path in scenario.files():
+            if path not in self.inputs:
+                self.inputs[path] = Input.read(path)
+        return [self.inputs[path] for path in scenario.files()]
+
+    def portable(self, scenario: Scenario) -> dict[str, Any]:
+        """A scenario as plain data, with each file named by its contents."""
+        moved = {found.path: found.portable for found in self.inputs_of(scenario)}
+        return scenario.with_files(moved).to_dict()
+
+    def _fingerprint(self, run: int) -> str:
+        files = []
+        if self._file_keys & self.cases[run].keys():
+            with suppress(InputError):
+                files = [found.key for found in self.inputs_of(self.case(run))]
+        return digest(self.digest, _canonical(self.cases[run]), *files)
+
+
+def _canonical(data: Mapping[str, Any]) -> str:
+    """JSON in which 1 and 1.0 are the same."""
+    alike = {k: int(v) if isinstance(v, float) and v.is_integer() else v for k, v in data.items()}
+    return json.dumps(alike, sort_keys=True)
+
+
+def _value_of(scenario: Scenario, key: Key) -> Any:
+    value = owner(scenario, key)
+    for step in key.field.split(".", 2 if ".parameters." in key.field else -1):
+        value = value.get(step) if isinstance(value, Mapping) else getattr(value, step, None)
+    return plain(value)
