@@ -18,6 +18,8 @@ _HOMES = {
     "import_grid": "cosim.scenario.grids",
     "load": "cosim.scenario",
     "load_result": "cosim.results",
+    "load_signals": "cosim.batch",
+    "load_sweep": "cosim.batch",
     "simulate": "cosim.simulation",
     "sweep": "cosim.batch",
 }

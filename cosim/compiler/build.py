@@ -1,4 +1,4 @@
-"""From an assembly to an FMU, in two cached stages: compile the classes, then link the instances."""
+"""An assembly to an FMU, in two cached stages: compile the classes, then link the instances."""
 
 import json
 import shutil

@@ -3,12 +3,18 @@
 import hashlib
 import shutil
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from cosim.errors import BuildError
 from cosim.paths import cache_directory
 
 _CONTENTS = ".contents"
+
+
+def watch(kind: str, key: str) -> AbstractContextManager[object]:
+    """Entered while a missing folder is waited for or made. A sweep's workers replace it."""
+    return nullcontext()
 
 
 def digest(*parts: str | bytes) -> str:
@@ -32,22 +38,30 @@ def cached(kind: str, key: str, make: Callable[[Path], None]) -> Path:
     truncated files since is made again.
     """
     folder = cache_directory() / kind / key
-    if _is_whole(folder):
-        return folder
+    if not _is_whole(folder):
+        with watch(kind, key), _lock(folder):
+            if not _is_whole(folder):
+                _fill(folder, make)
+    return folder
+
+
+def find(kind: str, key: str) -> Path | None:
+    """The folder for `key`, if it is there and whole."""
+    folder = cache_directory() / kind / key
+    return folder if _is_whole(folder) else None
+
+
+def _lock(folder: Path) -> AbstractContextManager[object]:
     from filelock import FileLock
 
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(folder.with_name(f"{key}.lock")).acquire()
+        return FileLock(folder.with_name(f"{folder.name}.lock")).acquire()
     except OSError as error:
         raise BuildError(
             f"the cache {cache_directory()} cannot be written ({error.strerror}). "
             "Set VPP_CACHE_DIR to a folder that can."
         ) from error
-    with lock:
-        if not _is_whole(folder):
-            _fill(folder, make)
-    return folder
 
 
 def _fill(folder: Path, make: Callable[[Path], None]) -> None:

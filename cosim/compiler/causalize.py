@@ -218,5 +218,6 @@ def _check_starts(kernel: Kernel) -> None:
 def _unsupported_start(model: FlatModel, what: str) -> ModelicaError:
     return ModelicaError(
         f"{model.name}: the embedded compiler does not support {what}. Give each state a value "
-        'from parameters, as in x(start=x0, fixed=true), or set simulation.compiler = "openmodelica".'
+        "from parameters, as in x(start=x0, fixed=true), "
+        'or set simulation.compiler = "openmodelica".'
     )

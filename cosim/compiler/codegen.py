@@ -62,8 +62,8 @@ def _jacobian(kernel: Kernel, function: SX) -> tuple[SX, list[list[int]]]:
         return function, []
     matrix = casadi.jacobian(function, column(by.values()), {"allow_reverse": False})
     columns = list(by)
-    found = zip(*matrix.sparsity().get_triplet(), matrix.nonzeros(), strict=True)
-    kept = [(row, columns[k], value) for row, k, value in found if not value.is_zero()]
+    found = zip(*matrix.sparsity().get_triplet(), strict=True)
+    kept = [(row, columns[k], matrix[row, k]) for row, k in found if not matrix[row, k].is_zero()]
     return column(value for *_, value in kept), [[row, k] for row, k, _ in kept]
 
 

@@ -3,8 +3,6 @@
 import itertools
 import json
 import math
-import operator
-import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -268,8 +266,8 @@ class _Reader:
         if kind == "not":
             return casadi.logic_not(SX(self._condition(content)))
         if kind in ("and", "or"):
-            sides = content.values() if isinstance(content, dict) else content
-            return operators.binary(kind, *map(self._condition, sides), [])
+            left, right = content.values() if isinstance(content, dict) else content
+            return operators.binary(kind, self._condition(left), self._condition(right), [])
         raise Unsupported(f"an assertion on a condition of kind {kind}")
 
     def _evaluate(self, index: int, scope: dict | None = None) -> Any:
@@ -308,7 +306,17 @@ class _Reader:
                 return inner(content["base"])[tuple(self._subscript(p, inner) for p in parts)]
             case "call":
                 return self._call(content, list(map(inner, parts)))
-        raise Unsupported(f"{re.sub('_', ' ', kind)} expressions of this form")
+            case "function_value":
+                ordinal, assignments = (
+                    content["definition_ordinal"],
+                    self._assignments(content["function"]),
+                )
+                if (
+                    ordinal < len(assignments)
+                    and assignments[ordinal]["target"] == content["value"]
+                ):
+                    return inner(assignments[ordinal]["rhs"])
+        raise Unsupported(f"{kind.replace('_', ' ')} expressions of this form")
 
     def _coordinate(self, kind: str, content: Json, scope: dict) -> Any:
         if kind == "time":
@@ -346,13 +354,21 @@ class _Reader:
             return math.floor(float(value)) - 1
         raise Unsupported("slices and subscripts that are not constant")
 
+    def _assignments(self, number: int) -> list[Json]:
+        """A function's assignments in order. rumoca has turned if-statements into expressions."""
+        function, assignments = self.dae["functions"][number], []
+        for kind, content in map(_only, function["statements"]):
+            if kind not in ("assignment", "assignment_group"):
+                raise Unsupported(f"loops and assertions in the function {function['name']}")
+            assignments += content.get("assignments", [content])
+        if function["external"] or not assignments:
+            raise Unsupported(f"the external function {function['name']}")
+        return assignments
+
     def _call(self, content: Json, arguments: list[Any]) -> Any:
-        """Inline a function whose outputs are each one assignment."""
-        function = self.dae["functions"][content["function"]]
-        statements = list(map(_only, function["statements"]))
-        plain = all(kind == "assignment" for kind, _ in statements)
-        if function["external"] or content["derivative"] or not plain:
-            raise Unsupported(f"the function {function['name']}, which is more than assignments")
-        assigned = dict(map(operator.itemgetter("target", "rhs"), (s for _, s in statements)))
+        """Inline a function, whose output is what was last assigned to it."""
+        if content["derivative"]:
+            raise Unsupported("derivative annotations")
+        assigned = {a["target"]: a["rhs"] for a in self._assignments(content["function"])}
         scope = {("argument", k): value for k, value in enumerate(arguments)}
         return self._evaluate(assigned[content["output"]], scope)

@@ -14,6 +14,11 @@ class Unsupported(Exception):
     """Valid Modelica that the embedded compiler cannot translate. The text names the feature."""
 
 
+_UNARY: dict[str, Callable[..., Any]] = {
+    "negate": operator.neg,
+    "plus": SX,
+    "not": casadi.logic_not,
+}
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "add": operator.add,
     "subtract": operator.sub,
@@ -76,10 +81,9 @@ def _each(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def unary(name: str, value: Any) -> Any:
-    functions = {"negate": operator.neg, "plus": SX, "not": casadi.logic_not}
-    if name not in functions:
+    if name not in _UNARY:
         raise Unsupported(f"the operator {name}")
-    return _each(functions[name], value)
+    return _each(_UNARY[name], value)
 
 
 def binary(name: str, left: Any, right: Any, crossings: list[SX]) -> Any:

@@ -39,5 +39,7 @@ class Signature:
 
     @classmethod
     def from_json(cls, data: dict) -> "Signature":
-        lists = ("states", "inputs", "parameters", "outputs")
-        return cls(**data | {key: [Scalar(**item) for item in data[key]] for key in lists})
+        fields = dict(data)
+        for key in ("states", "inputs", "parameters", "outputs"):
+            fields[key] = [Scalar(**item) for item in data[key]]
+        return cls(**fields)

@@ -15,7 +15,8 @@ _MISREAD = {
         "a redeclaration in an extends clause or a short class definition. "
         "Redeclare on a component instead"
     ),
-    r"\breplaceable\b(?![^;(]*(\([^;]*\))\s*constrainedby[^;(]*\1)[^;]*\bconstrainedby\s+[\w.]+\s*\(": (
+    r"\breplaceable\b(?![^;(]*(\([^;]*\))\s*constrainedby[^;(]*\1)"
+    r"[^;]*\bconstrainedby\s+[\w.]+\s*\(": (
         "modifiers that stand only in a constrainedby clause. Repeat them on the declaration"
     ),
     r"\bconnect\s*\([^;)]*\[[^\];]*\[": (

@@ -1,4 +1,4 @@
-"""Graph questions about a linked system: is it solvable, in what order, and what depends on what."""
+"""Graph questions about a linked system: is it solvable, in what order, what depends on what."""
 
 from graphlib import TopologicalSorter
 

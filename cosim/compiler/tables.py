@@ -32,7 +32,7 @@ def wiring(guid: str, layout: Layout, order: np.ndarray) -> bytes:
     return guid.encode("ascii") + b"".join(np.asarray(p, "<i4").tobytes() for p in parts)
 
 
-def kinds(layout: Layout) -> list[int]:
+def kinds(layout: Layout) -> list[Kind]:
     states, knowns = [], []
     for group in layout.groups:
         signature, count = group.signature, len(group.prefixes)

@@ -23,7 +23,6 @@ class EmbeddedPlant:
         self.warnings: list[str] = []
         self._system = PlantSystem(model)
         self._instance: EmbeddedInstance = self._system.instance
-        self.set, self.close = self._system.set, self._system.close
         self._signals = np.concatenate(
             [
                 np.array([model.references(table, s) for s in signals], np.uint32).T.ravel()
@@ -41,12 +40,18 @@ class EmbeddedPlant:
         self._instance.start()
         return point.controls
 
+    def set(self, table: str, variable: str, values: Floats, slopes: Floats | None = None) -> None:
+        self._system.set(table, variable, values, slopes)
+
     def read(self) -> Floats:
         return self._instance.get(self._signals)
 
     def run(self, times: Floats, rows: Floats, end: float) -> None:
         self._instance.record(times, self._signals, rows)
         self._instance.advance(end)
+
+    def close(self) -> None:
+        self._system.close()
 
 
 @dataclass(frozen=True)

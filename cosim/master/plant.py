@@ -45,8 +45,10 @@ class Plant(Protocol):
     """A running plant. A failure is a SimulationError that says when and why."""
 
     warnings: list[str]
-    time: float
-    """The last time that the plant reached. After a failure, the rows up to it are sound."""
+
+    @property
+    def time(self) -> float:
+        """The last time that the plant reached. After a failure, the rows up to it are sound."""
 
     def start(self, conditions: Conditions) -> Controls:
         """Rest at the closed loop's steady state at t = 0. Returns the controls that hold it."""

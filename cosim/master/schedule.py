@@ -13,7 +13,7 @@ from pycontrol.protocol import Floats
 
 
 class Schedule:
-    """At first the conditions are those of the steady state: profiles at t = 0, and no event yet."""
+    """The conditions begin as those of the steady state: profiles at t = 0, and no event yet."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.conditions = Conditions(scenario)

@@ -178,7 +178,7 @@ def replaced_units(scenario: Scenario) -> Problems:
             if unit.fmu and unit.modelica:
                 yield Problem((table, index, "fmu"), "and modelica are both given; keep one")
             if unit.fmu:
-                yield from missing_file((table, index, "fmu", "file"), unit.fmu.file)
+                yield from missing_file((table, index, "fmu", "file"), unit.fmu.file, folder=True)
                 yield from _signals((table, index, "fmu", "signals"), table, unit.fmu)
             if unit.modelica:
                 place = (table, index, "modelica", "file")

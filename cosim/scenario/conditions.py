@@ -91,8 +91,8 @@ class Conditions:
         An island is live when it has a connected grid-forming unit.
         """
         if self._bus_islands is None:
-            closed = self["line", "connected"]
-            labels = topology.islands(len(self.scenario.bus), *self.line_ends, closed)
+            (start, end), closed = self.line_ends, self["line", "connected"]
+            labels = topology.islands(len(self.scenario.bus), start, end, closed)
             live = labels[self.bus_of["gfm"][self["gfm", "connected"] != 0]]
             self._bus_islands = np.where(np.isin(labels, live), labels, OFFLINE)
         if table == "bus":

@@ -2,6 +2,7 @@
 
 static const double NEWTON_TOLERANCE = 1e-11;
 static const double NEWTON_NOISE = 1e-7; /* rounding may stop the iteration below this */
+static const double ANCHOR_REACH = 1e-2;
 enum { NEWTON_ITERATIONS = 60 };
 
 /* cells = shift M - J, where M is one on the states' diagonal. Without `with_states`, the states'
@@ -74,6 +75,22 @@ static int project(Instance *s, double t, double *w) {
     return 0;
 }
 
+/* Model Exchange importers take difference quotients with tiny increments, so the same states must
+ * give the same rounding. Each solve therefore starts from an anchor, w_from, and not from the last
+ * solution. The anchor follows once the solution has moved well away from it. */
+static int project_repeatably(Instance *s, double t, double *w) {
+    const int n_x = s->model.n_x, n = s->model.n_w;
+    copy(w + n_x, s->w_from + n_x, n - n_x);
+    if (!project(s, t, w))
+        return 0;
+    for (int i = 0; i < n; i++)
+        s->trial[i] = i < n_x ? 0 : w[i] - s->w_from[i];
+    if (scaled_norm(s, s->trial, w) < ANCHOR_REACH)
+        return 1;
+    copy(s->w_from, w, n);
+    return project(s, t, w);
+}
+
 /* Brings the derived parameters, and before the start the start values, up to date. */
 static void refresh_parameters(Instance *s) {
     if (s->state->parameters_changed)
@@ -89,7 +106,8 @@ static const char *make_consistent(Instance *s) {
         return NULL;
     refresh_parameters(s);
     copy(s->f_start, s->w, s->model.n_w);
-    if (!project(s, s->state->time, s->f_start))
+    const int anchored = s->state->mode & (EVENT_MODE | CONTINUOUS_MODE);
+    if (!(anchored ? project_repeatably : project)(s, s->state->time, s->f_start))
         return "the algebraic equations have no solution near the last one";
     copy(s->w, s->f_start, s->model.n_w);
     s->state->inconsistent = 0;

@@ -123,6 +123,8 @@ fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
     if (failure)
         return FAIL(s, "at the start, %s", failure);
     s->state->mode = s->type == fmi2CoSimulation ? STEP_COMPLETE : EVENT_MODE;
+    copy(s->w_from, s->w, s->model.n_w);
+    note_jump(s);
     return fmi2OK;
 }
 

@@ -1,0 +1,87 @@
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import cosim
+from cosim.compiler import cache, toolchain
+from cosim.errors import BuildError
+from cosim.export import plant
+from cosim.paths import LIBRARY
+from tests.compiler.helpers import assembly_of, packaged, simulate
+from tests.master.cases import example, random_network, run
+
+
+def test_new_numbers_and_new_networks_compile_nothing(monkeypatch):
+    first = run(example("feeder6_ac", 1.0)).summary["fmus"]
+    monkeypatch.setattr(toolchain, "compile_shared", None)
+    changed = {"g1.r_v": 0.05, "d2.p": 0.5, "l12.x": 0.06, "simulation.stop": 1.0}
+    assert cosim.simulate(cosim.load("feeder6_ac").with_values(changed)).summary["fmus"] == first
+    assert run(random_network(101, "ac") | {"event": []}).summary["fmus"] != first
+
+
+def test_an_edited_equation_changes_the_results(tmp_path, monkeypatch):
+    data = example("ring4_regulation", 3.0)
+    edited = shutil.copytree(LIBRARY, tmp_path / "VPP")
+    law = edited / "Interfaces/PartialDroop.mo"
+    law.write_text(law.read_text().replace("tau_p*der(Pavg)", "2*tau_p*der(Pavg)"))
+    with monkeypatch.context() as patch:
+        patch.setattr(plant, "LIBRARY", edited)
+        slower = run(data).signals
+    assert abs(slower - run(data).signals).max().max() > 0.01
+    for unit in data["gfm"]:
+        unit["tau_p"] *= 2
+    assert abs(slower - run(data).signals).max().max() < 1e-8
+
+
+def test_ziglang_compiles_where_there_is_no_c_compiler(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("VPP_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.delenv("CC", raising=False)
+    text = "model M output Real x(start=1, fixed=true); equation der(x) = -x; end M;"
+    result = simulate(packaged(tmp_path, assembly_of(tmp_path, text)), 1.0)
+    np.testing.assert_allclose(result["x"], np.exp(-result["time"]), atol=1e-8)
+
+
+RACER = """
+import sys, time
+from pathlib import Path
+from cosim.compiler.cache import cached
+
+def make(folder):
+    with Path(sys.argv[1]).open("a") as log:
+        log.write("made\\n")
+    time.sleep(0.5)
+    (folder / "file").write_text("whole")
+
+print((cached("test", "key", make) / "file").read_text())
+"""
+
+
+def test_concurrent_processes_make_an_entry_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("VPP_CACHE_DIR", str(tmp_path))
+    command = [sys.executable, "-c", RACER, str(tmp_path / "log")]
+    racers = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(4)]
+    assert [racer.communicate()[0] for racer in racers] == ["whole\n"] * 4
+    assert (tmp_path / "log").read_text() == "made\n"
+
+
+def test_a_failed_or_damaged_entry_is_made_again(tmp_path, monkeypatch):
+    def make(folder):
+        (folder / "file").write_text("whole")
+
+    monkeypatch.setenv("VPP_CACHE_DIR", str(tmp_path))
+    with pytest.raises(ZeroDivisionError):
+        cache.cached("test", "key", lambda folder: 1 / 0)
+    assert cache.find("test", "key") is None
+    (cache.cached("test", "key", make) / "file").write_text("who")
+    assert (cache.cached("test", "key", make) / "file").read_text() == "whole"
+
+
+def test_a_cache_that_cannot_be_written_names_the_fix(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("VPP_CACHE_DIR", str(tmp_path / "file"))
+    with pytest.raises(BuildError, match="VPP_CACHE_DIR"):
+        cache.cached("test", "key", print)

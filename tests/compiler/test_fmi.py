@@ -1,0 +1,161 @@
+"""The runtime's FMI behaviour, through FMPy's own classes."""
+
+import shutil
+import zipfile
+from contextlib import contextmanager
+
+import fmpy
+import numpy as np
+import pytest
+from fmpy.fmi1 import FMICallException
+from fmpy.fmi2 import FMU2Slave
+
+from cosim.compiler import toolchain
+from cosim.compiler.build import build
+from tests.compiler.helpers import assembly_of, packaged, simulate
+
+MODEL = """
+model M
+  parameter Real k(unit="Hz") = 2 "Rate <&>";
+  input Real u, v(start=8);
+  input Boolean on(start=true);
+  output Real x(start=1, fixed=true), integral(start=0, fixed=true), root(start=1), alone;
+equation
+  der(x) = -k*x*root;
+  der(integral) = if on then u else 0;
+  root^3 = v*x;
+  alone = 2*u;
+end M;
+"""
+
+
+@pytest.fixture(scope="module")
+def assembly(tmp_path_factory):
+    return assembly_of(tmp_path_factory.mktemp("model"), MODEL)
+
+
+@contextmanager
+def instance(assembly, started=True):
+    fmu = build(assembly)
+    slave = FMU2Slave(guid=fmu.guid, modelIdentifier="M", unzipDirectory=str(fmu.directory))
+    slave.instantiate()
+    try:
+        slave.setupExperiment(tolerance=1e-10, stopTime=10)
+        if started:
+            slave.enterInitializationMode()
+            slave.exitInitializationMode()
+        yield slave, lambda *names: [fmu.references[name] for name in names]
+    finally:
+        slave.freeInstance()
+
+
+def test_the_description_has_units_and_true_dependencies(assembly):
+    description = fmpy.read_model_description(str(build(assembly).directory))
+    k = next(v for v in description.modelVariables if v.name == "k")
+    assert (k.unit, k.description, k.variability) == ("Hz", "Rate <&>", "tunable")
+    found = {
+        unknown.variable.name: {v.name for v in unknown.dependencies}
+        for unknown in description.outputs + description.derivatives
+    }
+    assert found == {
+        "x": {"x"},
+        "integral": {"integral"},
+        "root": {"x", "v"},
+        "alone": {"u"},
+        "der(x)": {"x", "v"},
+        "der(integral)": {"u", "on"},
+    }
+
+
+def test_input_derivatives_give_exact_polynomials(assembly):
+    with instance(assembly) as (slave, ref):
+        slave.setReal(ref("u"), [1.0])
+        slave.setRealInputDerivatives(ref("u") * 3, [1, 2, 3], [2.0, 6.0, 24.0])
+        slave.doStep(0, 0.3)
+        slave.setReal(ref("k"), [3.0])  # a restart in mid-course
+        slave.doStep(0.3, 0.7)
+        assert slave.getReal(ref("u", "integral")) == pytest.approx([10, 4], abs=1e-9)
+        slave.setReal(ref("u"), [0.5])
+        slave.setRealInputDerivatives(ref("u") * 3, [1, 2, 3], [0.0] * 3)
+        slave.doStep(1, 2)
+        slave.setBoolean(ref("on"), [False])
+        slave.doStep(3, 1)
+        assert slave.getReal(ref("integral")) == pytest.approx([5], abs=1e-9)
+
+
+def test_directional_derivatives_pass_through_the_algebraic_loop(assembly):
+    with instance(assembly) as (slave, ref):
+        found = slave.getDirectionalDerivative(ref("root", "der(x)"), ref("x", "v"), [1.0, 2.0])
+    root = 2 / 3 * 1 + 1 / 12 * 2  # root = (v x)^(1/3) at v = 8 and x = 1
+    assert found == pytest.approx([root, -2 * (2 + root)], abs=1e-12)
+
+
+def test_a_restored_state_repeats_the_run(assembly):
+    with instance(assembly) as (slave, ref), instance(assembly) as (other, _):
+        slave.setRealInputDerivatives(ref("u"), [1], [1.0])
+        slave.doStep(0, 0.4)
+        state = slave.getFMUstate()
+        slave.doStep(0.4, 1)
+        first = slave.getReal(ref("x", "integral", "root"))
+        slave.setReal(ref("k", "v"), [5.0, 1.0])
+        slave.setRealInputDerivatives(ref("u"), [1], [0.0])
+        slave.doStep(1.4, 1)
+        copied = other.deSerializeFMUstate(slave.serializeFMUstate(state))
+        for runner, saved in ((slave, state), (other, copied)):
+            runner.setFMUstate(saved)
+            runner.doStep(0.4, 1)
+            assert runner.getReal(ref("x", "integral", "root")) == pytest.approx(first, abs=1e-14)
+            runner.freeFMUstate(saved)
+    assert first[:2] == pytest.approx([(1 + 4 * 1.4 / 3) ** -3, 1.4**2 / 2], abs=1e-9)
+
+
+def test_a_reset_returns_to_the_start_values(assembly):
+    with instance(assembly) as (slave, ref):
+        slave.setReal(ref("k"), [5.0])
+        slave.doStep(0, 1)
+        slave.reset()
+        slave.setReal(ref("x"), [27.0])
+        slave.enterInitializationMode()
+        assert slave.getReal(ref("k", "x", "root")) == pytest.approx([2, 27, 6])
+
+
+@pytest.mark.parametrize(
+    ("started", "call", "words"),
+    [
+        (False, lambda slave, ref: slave.doStep(0, 1), "fmi2DoStep may not be called"),
+        (False, lambda slave, ref: slave.getReal(ref("x")), "fmi2GetReal may not be called"),
+        (True, lambda slave, ref: slave.enterInitializationMode(), "may not be called"),
+        (True, lambda slave, ref: slave.setReal(ref("x"), [1.0]), "may be set now"),
+        (True, lambda slave, ref: slave.setReal(ref("root"), [1.0]), "may be set now"),
+        (True, lambda slave, ref: slave.setReal(ref("u"), [np.nan]), "not finite"),
+        (True, lambda slave, ref: slave.getReal([10**6]), "no Real variable"),
+        (True, lambda slave, ref: slave.doStep(1, 1), "the FMU is at 0"),
+        (True, lambda slave, ref: slave.doStep(0, -1), "must be positive"),
+        (True, lambda slave, ref: slave.doStep(0, 11), "after the stop time"),
+    ],
+)
+def test_a_wrong_call_is_an_error_with_a_log_message(assembly, capfd, started, call, words):
+    with instance(assembly, started) as (slave, ref), pytest.raises(FMICallException):
+        call(slave, ref)
+    assert words in capfd.readouterr().out
+
+
+def test_the_fmu_runs_from_an_odd_path_and_from_its_own_sources(assembly, tmp_path):
+    folder = tmp_path / "Süd 100% #1"
+    with zipfile.ZipFile(packaged(tmp_path, assembly, {"k": 1.0, "v": 1.0})) as archive:
+        archive.extractall(folder)
+    shutil.rmtree(folder / "binaries")
+    binary = folder / "binaries" / toolchain.PLATFORM / f"M{toolchain.LIBRARY_SUFFIX}"
+    toolchain.compile_shared([folder / "sources/all.c"], binary, include=[toolchain.fmi_headers()])
+    assert simulate(folder, 3.0)["x"][-1] == pytest.approx(1 / 8, abs=1e-8)
+
+
+def test_a_wrong_guid_or_damaged_wiring_is_refused(assembly, tmp_path, capfd):
+    fmu = build(assembly)
+    folder = shutil.copytree(fmu.directory, tmp_path / "fmu")
+    wiring = folder / "resources/model.bin"
+    wiring.write_bytes(wiring.read_bytes()[:-8])
+    for guid, words in (("0" * 32, "GUID"), (fmu.guid, "does not belong")):
+        with pytest.raises(Exception, match="instantiate"):
+            FMU2Slave(guid=guid, modelIdentifier="M", unzipDirectory=str(folder)).instantiate()
+        assert words in capfd.readouterr().out
