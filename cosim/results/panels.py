@@ -141,6 +141,8 @@ def _effort(outline: Outline) -> list[Panel]:
         if (curves > 0).any():
             title = f"ADMM {measure}"
             found.append(
-                Panel(measure, title, measure, times, names, curves, note, 4, 0.0, stepped=True)
+                Panel(
+                    measure, title, measure, times, names, curves, note, reference=0, stepped=True
+                )
             )
     return found

@@ -42,3 +42,21 @@ def test_a_dark_island_is_not_a_voltage_of_zero():
     result = cosim.simulate(cosim.scenario.from_dict(data))
     assert result.signals["b5.V"].iloc[-1] == pytest.approx(0, abs=1e-9)
     assert result.summary["metrics"]["voltage_min_pu"] > 0.9
+
+
+@pytest.mark.filterwarnings("ignore:The design is unstable")
+def test_a_short_run_of_an_unstable_design_says_so_first(tmp_path, open_report):
+    scenario = cosim.load("ring4_sharing").with_values({"control.gain": 0.01})
+    data = scenario.to_dict() | {"event": [], "simulation": {"stop": 1.0}}
+    result = cosim.simulate(cosim.scenario.from_dict(data))
+    check = {"name": "<i>A</i>", "verdict": "holds", "reason": "Why.", "constants": {"c": 2.5}}
+    result.summary["analysis"]["checks"] = [check]
+    result.save(tmp_path)
+    page = open_report(tmp_path / "report.html")
+    assert result.summary["status"] == "ok"
+    assert page.inner_text("#verdict h2") == "The run finished, but the design is unstable"
+    assert page.inner_text("#stability dd").startswith("1.21")
+    assert page.inner_text("#operating-points .pill") == "unstable"
+    assert page.locator("#modes tr").count() == 1 + len(result.summary["analysis"]["modes"])
+    assert "<i>A</i>" in page.inner_text("#checks")
+    assert "constants.c 2.5" in page.text_content("#checks")

@@ -20,7 +20,7 @@ METRICS = {
     "messages_sent": ("Messages sent", "", 12),
     "deadlines_missed": ("Deadlines missed", "", 12),
     "samples_flagged": ("Samples flagged", "", 12),
-    "spectral_radius": ("Spectral radius", "", 4),
+    "spectral_radius": ("Spectral radius", "", 6),
     "gain": ("Gain", "", 4),
 }
 HEADLINE = (

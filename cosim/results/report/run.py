@@ -35,6 +35,7 @@ def write_run_report(outline: Outline, summary: Summary, path: Path) -> None:
         "network": graphs.network(outline),
         "communication": graphs.communication(scenario),
         "analysis": summary.get("analysis"),
+        "flattened": _flattened,
         "provenance": [
             *_flattened({key: summary.get(key) for key in ("timing", "versions", "fmus")})
         ],
@@ -85,7 +86,9 @@ def _verdict(summary: Summary) -> tuple[str, str]:
     """The banner's colour and its sentence."""
     if summary["status"] != "ok":
         return "bad", _HEADLINES.get(summary["status"], f"The run's status is {summary['status']}")
-    if (summary.get("analysis") or {}).get("stable") is False:
+    analysis = summary.get("analysis") or {}
+    points = [analysis, *analysis.get("operating_points", ())]
+    if any((point.get("spectral_radius") or 0) >= 1 for point in points):
         return "bad", "The run finished, but the design is unstable"
     if summary.get("warnings"):
         return "warn", "The run finished with warnings"
