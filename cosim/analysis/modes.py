@@ -12,21 +12,24 @@ from pycontrol.protocol import Floats
 Mode = dict[str, Any]
 
 _MOST_UNITS = 4
+_REAL = 1e-6  # rounding splits a repeated eigenvalue by about this much
 _NOTABLE_SHARE = 0.25  # of the leading unit's participation
 
 
-def modes(islands: Sequence[Island], names: Sequence[str], most: int | None = None) -> list[Mode]:
-    """Slowest first, with one of each complex pair.
-
-    With `most`, they are the slowest, the least damped and the fastest.
-    """
+def modes(islands: Sequence[Island], names: Sequence[str]) -> list[Mode]:
+    """Slowest first, with one of each complex pair."""
     found = [mode for island in islands for mode in _eigenpairs(island, len(names))]
     found.sort(key=lambda mode: -mode[0].real)
-    if most is not None and len(found) > most:
-        by_damping = sorted(range(len(found)), key=lambda k: _damping(found[k][0]))
-        wanted = [*range(most // 2), len(found) - 1, *by_damping]
-        found = [found[k] for k in sorted(list(dict.fromkeys(wanted))[:most])]
     return [_described(value, shares, names) for value, shares in found]
+
+
+def main_modes(found: list[Mode], most: int) -> list[Mode]:
+    """The slowest, the least damped and the fastest, in their order."""
+    if len(found) <= most:
+        return found
+    by_damping = sorted(range(len(found)), key=lambda k: found[k]["damping"])
+    wanted = [*range(most // 2), len(found) - 1, *by_damping]
+    return [found[k] for k in sorted(list(dict.fromkeys(wanted))[:most])]
 
 
 def _eigenpairs(island: Island, n_units: int) -> list[tuple[complex, Floats]]:
@@ -41,6 +44,7 @@ def _eigenpairs(island: Island, n_units: int) -> list[tuple[complex, Floats]]:
         left = np.linalg.inv(right).T
     except np.linalg.LinAlgError:
         left = np.linalg.pinv(right).T
+    values = np.where(np.abs(values.imag) > _REAL * np.abs(values), values, values.real)
     upper = values.imag >= 0
     values, right, left = values[upper], right[:, upper], left[:, upper]
     if island.basis is not None:
@@ -50,16 +54,12 @@ def _eigenpairs(island: Island, n_units: int) -> list[tuple[complex, Floats]]:
     return list(zip(map(complex, values), shares[:-1].T, strict=True))
 
 
-def _damping(value: complex) -> float:
-    return -value.real / abs(value) if value else 0.0
-
-
 def _described(value: complex, shares: Floats, names: Sequence[str]) -> Mode:
     order = np.argsort(-shares, kind="stable")[:_MOST_UNITS]
     return {
         "real": value.real,
         "imag": value.imag,
         "frequency_hz": value.imag / math.tau,
-        "damping": _damping(value),
+        "damping": -value.real / abs(value) if value else 0.0,
         "units": [names[k] for k in order if shares[k] > _NOTABLE_SHARE * shares[order[0]]],
     }

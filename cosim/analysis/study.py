@@ -127,7 +127,7 @@ class Study:
             if not served:
                 return tuning.least_unstable_gain(self.start.searched)
             gain = tuning.fast_gain([loop for p in served for loop in p.searched], ranges)
-            if all([point.confirms(gain) for point in served]):
+            if all(point.confirms(gain) for point in served):
                 return gain
 
     def _common_ranges(self) -> tuple[list[Range], list[Point]]:

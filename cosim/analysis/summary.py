@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from cosim.analysis import wording
-from cosim.analysis.modes import modes
+from cosim.analysis.modes import main_modes, modes
 from cosim.analysis.study import Point, Study
 
 FORMAT = 1
@@ -16,7 +16,7 @@ def summarise(study: Study, *, brief: bool) -> dict[str, Any]:
     """`brief` keeps the main modes, and searches for stable gains only where that is needed."""
     start, gain = study.start, study.gain
     radius = study.radius(start)
-    names = [unit.name for unit in study.scenario.units]
+    found = modes(start.islands, [unit.name for unit in study.scenario.units])
     searched = not brief or study.scenario.control.gain == "auto" or study.unstable
     return {
         "format": FORMAT,
@@ -35,7 +35,7 @@ def summarise(study: Study, *, brief: bool) -> dict[str, Any]:
             _point(study, point) | ({} if brief else {"gain_range": _gain_range(study, point)})
             for point in study.points
         ],
-        "modes": modes(start.islands, names, _MODES_OF_A_RUN if brief else None),
+        "modes": main_modes(found, _MODES_OF_A_RUN) if brief else found,
     }
 
 

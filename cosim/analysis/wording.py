@@ -99,7 +99,7 @@ def remedy(study: Study, point: Point) -> str:
 def _other_remedy(study: Study, point: Point) -> str:
     """The plant's own unstable mode if it has one, or else the dispatch."""
     names = [unit.name for unit in study.scenario.units]
-    growing = [mode for mode in modes(point.islands, names, 4) if mode["real"] > 0]
+    growing = [mode for mode in modes(point.islands, names) if mode["real"] > 0]
     if not growing:
         return (
             "The plant is stable with u and P* held, so the secondary loop is too quick for it: "

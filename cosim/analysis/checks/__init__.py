@@ -1,0 +1,24 @@
+"""Each result of the paper, computed for a scenario."""
+
+from typing import Any
+
+from cosim.analysis.checks import admm, frequency, voltage
+from cosim.analysis.checks.case import Case
+from cosim.analysis.study import Study
+
+_CHECKS = (
+    voltage.theorem_1,
+    voltage.theorem_2,
+    voltage.theorem_3,
+    frequency.theorem_4,
+    frequency.theorem_5,
+    voltage.lemma_1,
+    voltage.lemma_2,
+    frequency.lemma_3,
+    admm.convergence,
+)
+
+
+def run_checks(study: Study) -> list[dict[str, Any]]:
+    case = Case(study)
+    return [check(case).to_dict() for check in _CHECKS]

@@ -1,0 +1,130 @@
+"""A scenario in the paper's terms, and the form of a check."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cosim.analysis.study import Point, Study
+from cosim.master.schedule import Schedule
+from cosim.scenario import Scenario, timeline
+from cosim.scenario.conditions import Conditions
+from pycontrol.protocol import OFFLINE, GfmUnits
+from pycontrol.theorems.frequency import Swing
+from pycontrol.theorems.model import Model
+
+HOLDS, FAILS, DOES_NOT_APPLY = "holds", "does not hold", "does not apply"
+ONLY_SUFFICIENT = "The condition is only sufficient: its failing does not mean instability."
+
+Assumptions = dict[str, bool]
+"""Each as a clause, and whether it is met."""
+
+_LOSSLESS = 'the network is "lossless"'
+_BUILT_IN = "every unit has the built-in control"
+
+
+@dataclass
+class Check:
+    name: str
+    claim: str
+    assumptions: Assumptions
+    constants: dict[str, float] = field(default_factory=dict)
+    holds: bool = False
+    reason: str = ""
+    """What was found. Where the check does not apply, it follows the missing assumption."""
+
+    @property
+    def applies(self) -> bool:
+        return all(self.assumptions.values())
+
+    def to_dict(self) -> dict[str, Any]:
+        missing = [text for text, met in self.assumptions.items() if not met]
+        reason = f"It assumes that {missing[0]}. {self.reason}" if missing else self.reason
+        return {
+            "name": self.name,
+            "claim": self.claim,
+            "verdict": DOES_NOT_APPLY if missing else HOLDS if self.holds else FAILS,
+            "reason": reason.strip(),
+            "assumptions": [{"text": t, "met": bool(met)} for t, met in self.assumptions.items()],
+            "constants": {k: v if math.isfinite(v) else None for k, v in self.constants.items()},
+        }
+
+
+class Case:
+    """What the checks share. They are made at the start, unless they say otherwise."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.scenario = study, study.scenario
+        self.conditions = Schedule(study.scenario).conditions
+        self.now = study.start.measured
+        lossless = self.scenario.system.network == "lossless"
+        self.model = paper_model(self.conditions) if lossless else None
+
+    @property
+    def plant(self) -> Assumptions:
+        return plant_assumptions(self.scenario)
+
+    @property
+    def controlled(self) -> Assumptions:
+        return {"the secondary control is on": self.scenario.control.enabled}
+
+    @property
+    def at_rest(self) -> Assumptions:
+        return {"there is a steady state": self.now is not None}
+
+    @cached_property
+    def swing(self) -> Swing | None:
+        """The frequency loop at the start's voltages, where the paper's form describes it."""
+        if self.model is None or self.now is None or np.ptp(self.model.tau_p):
+            return None
+        return Swing(self.model, self.now.gfm.V)
+
+    def islands(self) -> Iterator[tuple[Point, GfmUnits, float]]:
+        """The grid-forming units of every island at every operating point, with v_delta."""
+        for point in self.study.points:
+            if now := point.measured:
+                for label in np.unique(now.gfm.island[now.gfm.island != OFFLINE]):
+                    own = now.gfm.island == label
+                    units = {f.name: getattr(now.gfm, f.name)[own] for f in fields(GfmUnits)}
+                    yield point, GfmUnits(**units), now.v_delta
+
+
+def plant_assumptions(scenario: Scenario) -> Assumptions:
+    return {
+        _LOSSLESS: scenario.system.network == "lossless",
+        _BUILT_IN: not any(unit.fmu or unit.modelica for unit in scenario.units),
+    }
+
+
+def swing_assumptions(conditions: Conditions) -> Assumptions:
+    """Those of Lemma 3."""
+    return plant_assumptions(conditions.scenario) | {
+        "all units have the same tau_p": not np.ptp(conditions["gfm", "tau_p"]),
+        "the network is connected": not np.ptp(conditions.islands("bus")),
+    }
+
+
+def changed_keys(scenario: Scenario) -> set[tuple[str, str]]:
+    """The tables and keys that an event or a profile moves during the run."""
+    steps = [c.key for c in timeline.changes(scenario) if c.time <= scenario.simulation.stop]
+    keys = steps + [course.key for course in timeline.courses(scenario)]
+    return {(key.table, key.field) for key in keys}
+
+
+def paper_model(conditions: Conditions) -> Model:
+    """A lossless network, with its buses in the order of their grid-forming units."""
+    n = len(conditions.scenario.gfm)
+    unit_at = np.argsort(conditions.bus_of["gfm"])
+    ends, B = unit_at[conditions.line_ends], np.zeros((n, n))
+    np.add.at(B, tuple(ends), -conditions["line", "connected"] / conditions["line", "x"])
+    B += B.T
+    q = conditions["load", "q"] * conditions["load", "connected"] / conditions["load", "v_nom"] ** 2
+    shunt = conditions["bus", "b"][conditions.bus_of["gfm"]]
+    shunt = shunt - np.bincount(unit_at[conditions.bus_of["load"]], q, n)
+    keys: Mapping[str, Any] = {
+        f.name: conditions["gfm", f.name].copy() for f in fields(Model) if f.name != "B"
+    }
+    return Model(B + np.diag(shunt + B.sum(axis=1)), **keys)

@@ -1,0 +1,64 @@
+"""How fast ADMM converges on a team's two problems, and how many rounds that takes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pycontrol import exact
+from pycontrol.admm import Settings
+from pycontrol.channel import Channel
+from pycontrol.protocol import Floats, Ints, Measurements
+from pycontrol.solvers import Solution, admm_dispatch, admm_voltage
+from pycontrol.teams import Team
+
+PAPER_RATE = 0.75
+
+_FIRST_ERROR = 0.05
+
+
+def cold_solves(
+    now: Measurements, team: Team, form: str, settings: Settings, channel: Channel
+) -> dict[str, Solution]:
+    """The problems that the team has, by name, each solved from a cold start.
+
+    x starts 0.05 p.u. from its solution, and the dispatch with every unit at p_min.
+    """
+    solves = {}
+    if team.sets_voltage:
+        alpha, centre = (terms[team.gfm] for terms in exact.voltage_terms(now.gfm))
+        shift = _FIRST_ERROR - exact.solve_voltage(alpha, centre, now.v_delta)[0]
+        slack = min(1.0, 1 + now.gfm.beta_v[team.gfm].min())
+        solves["voltage"] = admm_voltage(
+            alpha + shift,
+            centre + shift,
+            now.v_delta,
+            np.argsort(_first(team.gfm_seats, team.size))[team.links],
+            relays=team.size - len(alpha),
+            settings=replace(settings, tolerance=settings.tolerance * slack),
+            channel=channel,
+        )
+    if team.dispatches(now):
+        order = np.roll(_first(team.gfl_seats, team.size), -len(team.gfl))
+        gfl, k = now.gfl, team.gfl
+        offers = np.minimum(gfl.p_min, gfl.p_max)[k], gfl.p_max[k], gfl.cost_a[k], gfl.cost_b[k]
+        shares, links = team.shares(now)[order], np.argsort(order)[team.links]
+        solves["dispatch"] = admm_dispatch(
+            shares, *offers, links, form=form, settings=settings, channel=channel
+        )
+    return solves
+
+
+def _first(seats: Ints, size: int) -> Ints:
+    """An order of the agents that begins with these."""
+    return np.concatenate([seats, np.setdiff1d(np.arange(size), seats)])
+
+
+def rate(residuals: Floats) -> float:
+    """The factor by which the squared residual falls per iteration, over the solve's later half.
+
+    It is zero for a solve that ends at once.
+    """
+    tail = residuals[(len(residuals) - 1) // 2 :]
+    if len(tail) < 2 or not tail[0] > 0:
+        return 0.0
+    return float((tail[-1] / tail[0]) ** (2 / (len(tail) - 1)))
