@@ -40,8 +40,9 @@ def command(
     ] = None,
     loads: Annotated[str, typer.Option(help="The load model: impedance or power.")] = "impedance",
     step: Annotated[
-        float, typer.Option(help="The load step, as a fraction of the load; 0 for none.")
-    ] = 0.05,
+        float | None,
+        typer.Option(help="The load step, as a fraction of the load: up to 0.05 by default."),
+    ] = None,
     step_bus: Annotated[
         str | None,
         typer.Option(metavar="BUS", help="Where the step falls; by default, on the largest loads."),

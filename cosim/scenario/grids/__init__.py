@@ -28,7 +28,7 @@ def import_grid(
     gfl: Placement = "auto",
     to_gfl: BusName | Sequence[BusName] = (),
     loads: str = "impedance",
-    step: float = 0.05,
+    step: float | None = None,
     step_bus: BusName | None = None,
     costs: bool = True,
     q_limits: bool = False,
@@ -46,7 +46,8 @@ def import_grid(
         gfl: Where to add GFL units: "auto", "none", a list of buses, or {bus: MW}.
         to_gfl: Generators, or their buses, that become GFL units with the file's costs.
         loads: "impedance" or "power". Either draws the file's power at the start.
-        step: The load step, as a fraction of the load. 0 leaves it out.
+        step: The load step, as a fraction of the load. 0 leaves it out. By default it is 0.05,
+            or less where that would move a voltage by more than 0.02 p.u.
         step_bus: Where the step falls. By default it falls on the largest loads.
         costs: Whether GFL units take the file's cost curves.
         q_limits: Whether the power flow holds generators within their reactive limits.

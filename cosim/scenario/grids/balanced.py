@@ -11,7 +11,7 @@ import numpy as np
 
 from cosim.errors import InputError
 from cosim.scenario.grids import costs
-from cosim.scenario.grids.model import Branch, Bus, Cost, Generator, Grid, Load
+from cosim.scenario.grids.model import Branch, Bus, Cost, Generator, Grid
 
 Record = dict[str, Any]
 

@@ -16,15 +16,15 @@ from cosim.scenario.grids.newton import power_derivatives, real_form
 from cosim.scenario.schema import MODES
 
 X_C = 0.1
-FREQUENCY_DROOP = 0.01
+FREQUENCY_DROOP = 0.02
 TAU_P = 0.1
 TAU_Q = 1.0
 VOLTAGE_DROOPS = (0.05, 0.02, 0.01, 0.005, 0.002, 0.001, 0.0005, 0.0002)
 
+LARGEST_DIP = 0.02  # of a bus's voltage on the default step, with the sources' voltages fixed
 LARGEST_SWING = 0.03  # of a source's voltage, between samples
 LARGEST_FEEDBACK = 0.4  # of the GFL units' power on the next sample's demand
 _MOST_UNITS = 400  # the test's cost grows with the cube of this
-_UNTESTED_DROOP = 0.001
 _ANGLE_LEAK = 1e-3  # 1/s; it pins each island's common angle
 
 
@@ -42,58 +42,78 @@ class OperatingPoint:
     omega_nom: float
 
 
-def voltage_droop(point: OperatingPoint) -> float:
-    """The largest of VOLTAGE_DROOPS with which sharing mode has a margin, by a linear model."""
+def tune(point: OperatingPoint, shrink: bool) -> tuple[float, float]:
+    """The voltage droop, and the part of the step to keep: with `shrink`, what LARGEST_DIP allows.
+
+    The droop is the largest of VOLTAGE_DROOPS with which sharing mode has a margin.
+    """
     if len(point.ratings) > _MOST_UNITS:
-        return _UNTESTED_DROOP
+        return VOLTAGE_DROOPS[-1], 1.0
     try:
-        stiffness, pushes = _reduced(point)
+        model = _LinearModel(point)
     except RuntimeError:  # singular
-        return VOLTAGE_DROOPS[-1]
-    sound = (droop for droop in VOLTAGE_DROOPS if _is_sound(point, stiffness, pushes, droop))
-    return next(sound, VOLTAGE_DROOPS[-1])
+        return VOLTAGE_DROOPS[-1], 1.0
+    part = LARGEST_DIP / max(model.dip(), LARGEST_DIP) if shrink else 1.0
+    sound = (droop for droop in VOLTAGE_DROOPS if model.is_sound(droop, part))
+    return next(sound, VOLTAGE_DROOPS[-1]), part
 
 
-def _reduced(point: OperatingPoint) -> tuple[np.ndarray, np.ndarray]:
-    """The units' d(P, Q) / d(delta, V), and their d(P, Q) from the step and from the relief."""
-    n, m = len(point.v), len(point.ratings)
-    ends = np.concatenate([point.unit_bus, n + np.arange(m)]), np.tile(np.arange(m), 2)
-    incidence = sparse.csr_array((np.repeat([1.0, -1.0], m), ends), shape=(n + m, m))
-    couplings = incidence @ sparse.diags_array(point.ratings / (1j * X_C)) @ incidence.T
-    y = sparse.block_diag([point.y, sparse.csr_array((m, m))]) + couplings
-    derivatives = power_derivatives(y.tocsr(), np.concatenate([point.v, point.sources]))
-    jacobian = real_form(sparse.hstack(derivatives).tocsr()).tocsr()
-    is_unit = np.tile(np.arange(n + m) >= n, 2)
-    buses, units = np.flatnonzero(~is_unit), np.flatnonzero(is_unit)
-    injected = np.column_stack([-point.step, point.relief])
-    causes = [-jacobian[buses][:, units].toarray(), np.vstack([injected.real, injected.imag])]
-    effects = jacobian[units][:, buses] @ splu(jacobian[buses][:, buses].tocsc()).solve(
-        np.hstack(causes)
-    )
-    return jacobian[units][:, units].toarray() + effects[:, :-2], effects[:, -2:]
+class _LinearModel:
+    """Small changes about the start, with the buses eliminated.
 
+    `unit_powers` (P, then Q) and `bus_voltages` are derivatives. Their columns are the units'
+    angles, the units' voltages, the step and the relief.
+    """
 
-def _dynamics(point: OperatingPoint, stiffness: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """A in der(delta, Pavg, Qavg) = A (delta, Pavg, Qavg), for V = -slopes Qavg."""
-    m = len(slopes)
-    a = -np.diag(np.repeat([_ANGLE_LEAK, 1.0, 1.0], m))
-    a[:m, m : 2 * m] = -np.diag(FREQUENCY_DROOP * point.omega_nom / point.ratings)
-    a[m:, :m] += stiffness[:, :m]
-    a[m:, 2 * m :] -= stiffness[:, m:] * slopes
-    return a / np.repeat([1.0, TAU_P, TAU_Q], m)[:, None]
+    def __init__(self, point: OperatingPoint) -> None:
+        self.point = point
+        n, m = len(point.v), len(point.ratings)
+        ends = np.concatenate([point.unit_bus, n + np.arange(m)]), np.tile(np.arange(m), 2)
+        incidence = sparse.csr_array((np.repeat([1.0, -1.0], m), ends), shape=(n + m, m))
+        couplings = incidence @ sparse.diags_array(point.ratings / (1j * X_C)) @ incidence.T
+        y = sparse.block_diag([point.y, sparse.csr_array((m, m))]) + couplings
+        derivatives = power_derivatives(y.tocsr(), np.concatenate([point.v, point.sources]))
+        jacobian = real_form(sparse.hstack(derivatives).tocsr()).tocsr()
+        is_unit = np.tile(np.arange(n + m) >= n, 2)
+        buses, units = np.flatnonzero(~is_unit), np.flatnonzero(is_unit)
+        injected = np.column_stack([-point.step, point.relief])
+        causes = [-jacobian[buses][:, units].toarray(), np.vstack([injected.real, injected.imag])]
+        moves = splu(jacobian[buses][:, buses].tocsc()).solve(np.hstack(causes))
+        self.bus_voltages = moves[n:]
+        self.unit_powers = jacobian[units][:, buses] @ moves
+        self.unit_powers[:, :-2] += jacobian[units][:, units].toarray()
 
+    def dip(self) -> float:
+        """The largest change of a bus's voltage, once plain droop has shared the step."""
+        m = len(self.point.ratings)
+        angles = self._settled(np.zeros(m))[:m, 0]
+        return float(abs(self.bus_voltages[:, :m] @ angles + self.bus_voltages[:, -2]).max())
 
-def _is_sound(point: OperatingPoint, stiffness: np.ndarray, pushes: np.ndarray, r_v: float) -> bool:
-    """The step moves voltages little, dispatch converges, and twice the droop is still stable."""
-    m = len(point.ratings)
-    slopes = r_v / point.ratings / (1 + MODES["sharing"][0])
-    forcing = np.vstack([np.zeros((m, 2)), pushes[:m] / TAU_P, pushes[m:] / TAU_Q])
-    settled = np.linalg.solve(_dynamics(point, stiffness, slopes), -forcing)
-    swings = slopes[:, None] * np.cumsum(settled[2 * m :], axis=1)
-    relief = point.relief.sum().real
-    feedback = abs(1 + settled[m : 2 * m, 1].sum() / relief) if relief else 0.0
-    return bool(
-        abs(swings).max() <= LARGEST_SWING
-        and feedback <= LARGEST_FEEDBACK
-        and np.linalg.eigvals(_dynamics(point, stiffness, 2 * slopes)).real.max() < 0
-    )
+    def is_sound(self, r_v: float, part: float) -> bool:
+        """The step moves voltages little, dispatch converges, and twice the droop is stable."""
+        m = len(self.point.ratings)
+        slopes = r_v / self.point.ratings / (1 + MODES["sharing"][0])
+        settled = self._settled(slopes)
+        swings = part * slopes[:, None] * np.cumsum(settled[2 * m :], axis=1)
+        relief = self.point.relief.sum().real
+        feedback = abs(1 + settled[m : 2 * m, 1].sum() / relief) if relief else 0.0
+        return bool(
+            abs(swings).max() <= LARGEST_SWING
+            and feedback <= LARGEST_FEEDBACK
+            and np.linalg.eigvals(self._dynamics(2 * slopes)).real.max() < 0
+        )
+
+    def _dynamics(self, slopes: np.ndarray) -> np.ndarray:
+        """A in der(delta, Pavg, Qavg) = A (delta, Pavg, Qavg), for V = -slopes Qavg."""
+        m = len(slopes)
+        a = -np.diag(np.repeat([_ANGLE_LEAK, 1.0, 1.0], m))
+        a[:m, m : 2 * m] = -np.diag(FREQUENCY_DROOP * self.point.omega_nom / self.point.ratings)
+        a[m:, :m] += self.unit_powers[:, :m]
+        a[m:, 2 * m :] -= self.unit_powers[:, m:-2] * slopes
+        return a / np.repeat([1.0, TAU_P, TAU_Q], m)[:, None]
+
+    def _settled(self, slopes: np.ndarray) -> np.ndarray:
+        """(delta, Pavg, Qavg) at rest: a column for the step, and one for the relief."""
+        m, pushes = len(slopes), self.unit_powers[:, -2:]
+        forcing = np.vstack([np.zeros((m, 2)), pushes[:m] / TAU_P, pushes[m:] / TAU_Q])
+        return np.linalg.solve(self._dynamics(slopes), -forcing)

@@ -79,7 +79,11 @@ def _read(case: Case, label: str) -> Grid:
     if isinstance(names, list) and len(names) == len(tables["buses"]):
         for row, name in zip(tables["buses"], names, strict=True):
             row["name"] = name if isinstance(name, str) else ""
+    for row in tables["loads"] + tables["shunts"]:
+        row["in_service"] = True  # they have no status of their own, only their bus's
     grid = balanced.to_grid(tables, label)
+    if np.size(case.get("gencost", [])) and not _has_costs(case):
+        grid.warnings.append("mpc.gencost lacks a whole curve for some generator, and is not used.")
     grid.note("DC lines that carry nothing are left out", _dc_lines(case, active=False))
     grid.note("Fields with no part in the power flow are not used", sorted(case.keys() - _USED))
     return grid
@@ -157,6 +161,16 @@ def _device_problems(case: Case) -> list[str]:
     ]
 
 
+def _has_costs(case: Case) -> bool:
+    """Whether mpc.gencost has a whole curve for each generator."""
+    table, count = case.get("gencost"), len(case["gen"])
+    if not isinstance(table, np.ndarray) or len(table) < count or table.shape[1] < 4:
+        return False
+    model, terms = table[:count, 0], table[:count, 3]
+    room = (table.shape[1] - 4) // np.where(model == 1, 2, 1)
+    return bool((np.isin(model, (1, 2)) & (terms % 1 == 0) & (terms >= 0) & (terms <= room)).all())
+
+
 def _plain_text(case: Case) -> str:
     """The case as a file of numbers alone, with the columns that a power flow reads."""
     tables = {}
@@ -168,9 +182,8 @@ def _plain_text(case: Case) -> str:
         row[6] = row[10] = 1  # area and zone
     for row in tables["gen"]:
         row[7] = int(row[7] > 0)  # status
-    gencost = case.get("gencost")
-    if isinstance(gencost, np.ndarray) and len(gencost) >= len(tables["gen"]):
-        tables["gencost"] = gencost[: len(tables["gen"])].tolist()  # later rows price Q
+    if _has_costs(case):
+        tables["gencost"] = case["gencost"][: len(case["gen"])].tolist()  # later rows price Q
     lines = [
         "function mpc = grid",
         "mpc.version = '2';",

@@ -85,7 +85,7 @@ class Equations:
         return None
 
     def load_up(self, start: np.ndarray) -> tuple[float, tuple[np.ndarray, np.ndarray] | None]:
-        """Raise all powers from zero, along the upper branch. The scale reached, and its solution."""
+        """Raise all powers from zero, on the upper branch. The scale reached, and its solution."""
         reached, stride, solution = 0.0, 0.25, None
         while reached < 1 and stride > max(0.002 * reached, 1e-6):
             target = min(reached + stride, 1.0)

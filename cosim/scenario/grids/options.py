@@ -27,7 +27,7 @@ class Options:
     gfl: Placement
     to_gfl: Sequence[BusName]
     loads: str
-    step: float
+    step: float | None
     step_bus: BusName | None
     costs: bool
     q_limits: bool
@@ -52,7 +52,7 @@ class Options:
             for key, value in sizes.items()
             if value is not None and not (isinstance(value, Real) and isfinite(value) and value > 0)
         ]
-        if not (isinstance(self.step, Real) and -1 < self.step <= 1):
+        if self.step is not None and not (isinstance(self.step, Real) and -1 < self.step <= 1):
             problems.append(
                 f"step is {shown(self.step)}, but must be a fraction of the load, above -1 and "
                 "at most 1: 0.05 is 5%."

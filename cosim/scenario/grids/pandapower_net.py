@@ -10,7 +10,7 @@ import warnings
 from cmath import rect
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import inf, isnan, nan, radians
 from typing import Any
 
@@ -29,8 +29,8 @@ _PREFIXES |= {table: table for table in ("sgen", "storage", "motor", "shunt", "w
 _PREFIXES |= {"asymmetric_load": "ad", "asymmetric_sgen": "asgen"}
 _PASSIVE = ("controller", "protection", "bus_dc")  # a plain power flow does not act on them
 # Options that change the power flow, with the one value that is supported.
-_FIXED_OPTIONS = {"consider_line_temperature": False, "tdpf": False, "distributed_slack": False}
-_FIXED_OPTIONS |= {"enforce_p_lims": False, "neglect_open_switch_branches": False}
+_FIXED_OPTIONS = {"tdpf": False, "distributed_slack": False, "enforce_p_lims": False}
+_FIXED_OPTIONS |= {"neglect_open_switch_branches": False}
 
 
 def read_text(text: str, label: str) -> Grid:
@@ -157,10 +157,9 @@ class _Reader:
 
     def _unknown_buses(self) -> Iterator[str]:
         for table, rows in self.rows.items():
-            keys = [key for key in self.net[table] if key == "bus" or str(key).endswith("_bus")]
             for index, row in rows.items():
-                for key in set(keys) & {"bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"}:
-                    if row[key] not in self.buses:
+                for key in ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"):
+                    if key in row and row[key] not in self.buses:
                         yield f"{table} {index}: {key} is {row[key]}, which is not in net.bus."
 
     def _working(self, table: str) -> list[tuple[int, Row]]:
@@ -170,7 +169,7 @@ class _Reader:
         return [(index, row) for index, row in rows.items() if row["in_service"]]
 
     def _add_network(self) -> None:
-        shunts, branches = _per_unit(self.net, self.options.get("trafo_model", "t"))
+        shunts, branches = _per_unit(self.net)
         for index, shunt in shunts.items():
             self.buses[index].shunt = shunt
         self._working("shunt")
@@ -326,10 +325,9 @@ def _cost_curves(net: Any) -> dict[tuple[str, int], Cost | None]:
     return curves
 
 
-def _per_unit(net: Any, trafo_model: str) -> tuple[dict[int, complex], dict[str, list[Row]]]:
+def _per_unit(net: Any) -> tuple[dict[int, complex], dict[str, list[Row]]]:
     """Each bus's shunt, and each table's branches in order, with no switch in the way."""
     import pandapower
-    from pandapower.converter.pypower import to_ppc
     from pandapower.pypower.idx_bus import BS, GS
 
     bare = copy.deepcopy(net)
@@ -337,7 +335,8 @@ def _per_unit(net: Any, trafo_model: str) -> tuple[dict[int, complex], dict[str,
         bare[table] = bare[table].iloc[:0].copy()
     bare.bus["in_service"] = True
     pandapower.create_ext_grid(bare, bare.bus.index[0])
-    to_ppc(bare, trafo_model=trafo_model, init="flat", mode="pf", check_connectivity=False)
+    with suppress(pandapower.LoadflowNotConverged):  # only the model that it builds is wanted
+        pandapower.runpp(bare, init="flat", max_iteration=1, check_connectivity=False, numba=False)
     case, places = bare._ppc, bare._pd2ppc_lookups
     rows = {index: case["bus"][places["bus"][index]] for index in net.bus.index}
     branches: dict[str, list[Row]] = defaultdict(list)

@@ -14,6 +14,7 @@ from cosim.scenario.grids.options import Options, chosen_buses, find_bus
 HEADROOM = 1.25  # a generator's rating is at least this times its output
 ADDED_SHARE = 0.2  # of an island's load: each added GFM unit, and the added GFL units together
 MOST_ADDED_GFM = 3
+DEFAULT_STEP = 0.05  # of an island's load
 LARGEST_RISE = 0.25  # of one load, in the step
 
 
@@ -96,9 +97,10 @@ def _islands(grid: Grid) -> list[Island]:
 def _place_step(grid: Grid, islands: list[Island], options: Options) -> None:
     """In each island the largest loads rise together: the fewest that keep the rise moderate."""
     bus = None if options.step_bus is None else find_bus(grid, options.step_bus, "step_bus")
+    fraction = DEFAULT_STEP if options.step is None else options.step
     for island in islands:
         loads = sorted((x for x in island.loads if x.s.real > 0), key=lambda x: -x.s.real)
-        step = options.step * sum(load.s.real for load in loads)
+        step = fraction * sum(load.s.real for load in loads)
         if bus is None:
             reach = np.cumsum([LARGEST_RISE * load.s.real for load in loads])
             loads = loads[: int(np.searchsorted(reach, abs(step) * (1 - 1e-9))) + 1]
@@ -170,7 +172,7 @@ def _far_buses(grid: Grid, island: Island) -> list[str]:
 def _place_followers(
     grid: Grid, island: Island, chosen: dict[str, float | None] | None, size: float
 ) -> None:
-    """The static generators, and idle batteries: by rule, at the root of the number of load buses."""
+    """The static generators, and idle batteries at the largest sqrt(n) of n load buses."""
     island.followers = [generator for generator in island.generators if generator.static]
     loads = island.bus_loads()
     total = max(ADDED_SHARE * (sum(loads.values()) or size), 4 * abs(island.step_mw()))

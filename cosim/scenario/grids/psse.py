@@ -82,7 +82,9 @@ def read_text(text: str, label: str) -> Grid:
     guesses = [d.message for d in diagnostics if d.code.endswith("VALUE_SUBSTITUTED")]
     if wrong := [message for message in guesses if "transformer" in message]:
         raise InputError([f"{label}: {message.split(';')[0]}. Correct it." for message in wrong])
+    stopped = _stop_machines_at_load_buses(tables)
     grid = balanced.to_grid(tables, label)
+    grid.warn("Machines at buses of type 1 count as out of service, at", stopped)
     grid.frequency_hz = frequency
     grid.warnings += guesses
     grid.note("Devices out of service are left out", idle)
@@ -143,9 +145,9 @@ def _sections(lines: list[Line], version: int, label: str) -> dict[str, list[Lin
 
 
 def _announced(comment: str, order: list[Section], position: int) -> int:
-    """The next section, unless the comment says that a later one begins."""
+    """The next section, unless the comment says that another begins."""
     begun = re.sub(r"[^A-Z0-9]", "", comment.upper()).partition("BEGIN")[2]
-    named = (k for k in range(position, len(order)) if re.match(order[k].hint, begun))
+    named = (k for k, section in enumerate(order) if re.match(section.hint, begun))
     return next(named, position)
 
 
@@ -169,8 +171,8 @@ def _check(sections: dict[str, list[Line]], label: str) -> list[str]:
                 idle.append(device)
             else:
                 problems.append(
-                    f"{label}, line {line.number}: the {device} cannot be represented, and it would "
-                    "change the power flow. Take it out of service, or replace it by its powers."
+                    f"{label}, line {line.number}: the {device} cannot be represented, and it "
+                    "would change the power flow. Take it out of service, or replace it by loads."
                 )
     if problems:
         raise InputError(problems)
@@ -210,6 +212,14 @@ def _plain_text(header: str, sections: dict[str, list[Line]], version: int) -> s
 
 def _single_quoted(field: str) -> str:
     return "'" + field[1:-1].replace("'", " ") + "'" if field.startswith('"') else field
+
+
+def _stop_machines_at_load_buses(tables: balanced.Record) -> list[str]:
+    load_buses = {row["id"] for row in tables["buses"] if row["kind"] == "PQ"}
+    rows = [row for row in tables["generators"] if row["in_service"] and row["bus"] in load_buses]
+    for row in rows:
+        row["in_service"] = False
+    return [f"b{row['bus']}" for row in rows]
 
 
 def _note_controls(grid: Grid, tables: balanced.Record) -> None:

@@ -11,7 +11,7 @@ from cosim.scenario.grids import droop, powerflow, pricing
 from cosim.scenario.grids.model import Branch, Generator, Grid, Load
 from cosim.scenario.grids.newton import admittance_matrix
 from cosim.scenario.grids.options import Options
-from cosim.scenario.grids.placement import Former, Island, place, rounded
+from cosim.scenario.grids.placement import DEFAULT_STEP, Former, Island, place, rounded
 from cosim.scenario.grids.tidy import tidy
 
 Row = dict[str, Any]
@@ -40,8 +40,9 @@ def design(grid: Grid, options: Options, name: str) -> Study:
     islands = place(grid, options)
     _add_reactive_loads(grid, islands)
     formers = [unit for island in islands for unit in island.formers]
+    r_v, part = droop.tune(_operating_point(grid, v, islands, options), shrink=options.step is None)
+    _shrink_step(grid, islands, part)
     rises = {name: rise for island in islands for name, rise in island.rises.items()}
-    r_v = droop.voltage_droop(_operating_point(grid, v, islands, options))
     base = grid.base_mva
     tables = {
         "format": 1,
@@ -75,6 +76,17 @@ def _choose_bases(grid: Grid, options: Options) -> None:
             f"The file gives no frequency, so it is {DEFAULT_FREQUENCY_HZ:g} Hz (see --frequency)."
         )
     grid.frequency_hz = float(options.frequency_hz or grid.frequency_hz or DEFAULT_FREQUENCY_HZ)
+
+
+def _shrink_step(grid: Grid, islands: list[Island], part: float) -> None:
+    step = rounded(DEFAULT_STEP * part, 2)
+    if step < DEFAULT_STEP:
+        for island in islands:
+            island.rises = {name: x * step / DEFAULT_STEP for name, x in island.rises.items()}
+        grid.notes.append(
+            f"The load step is {100 * step:g}% of the load, as {DEFAULT_STEP:.0%} would move a "
+            f"voltage by more than {droop.LARGEST_DIP:g} p.u. (see --step)."
+        )
 
 
 def _add_reactive_loads(grid: Grid, islands: list[Island]) -> None:
@@ -226,9 +238,8 @@ def _step(load: Load, rises: dict[str, float], base: float) -> list[Row]:
 def _control(options: Options) -> Row:
     enabled = options.mode != "off"
     mode = options.mode if enabled else "regulation"
-    return {"enabled": enabled, "mode": mode, "v_delta": 0.05, "hold": 0.1, "ramp": 0.4} | {
-        "gain": "auto"
-    }
+    settings = {"v_delta": 0.05, "hold": 0.1, "ramp": 0.4, "gain": "auto"}
+    return {"enabled": enabled, "mode": mode, **settings}
 
 
 def _remarks(grid: Grid, islands: list[Island]) -> dict[str, str]:

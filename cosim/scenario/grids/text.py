@@ -12,8 +12,8 @@ from cosim.scenario.writer import literal
 _LISTS = {
     "event": "The load step. An event sets any `component.key` at a time in seconds.",
     "gfm": "Grid-forming units: the file's generators, and those marked as added. Per rating, x_c "
-    "is {x_c:g}, the frequency droop {frequency:.0%} and the voltage droop {r_v:.2%}. p_set, q_set and v_set "
-    "are the power flow's values at the source behind x_c.",
+    "is {x_c:g}, the frequency droop {frequency:.0%} and the voltage droop {r_v:.2%}. "
+    "p_set, q_set and v_set are the power flow's values at the source behind x_c.",
     "gfl": "Grid-following units: the file's static generators, and batteries marked as added. "
     "With control on, they share the demand at the least cost_a P^2 / 2 + cost_b P + cost_c. "
     "With control off, each gives p_set.",

@@ -56,7 +56,8 @@ def _drop_buses(grid: Grid, names: set[str], why: str) -> None:
 
 def _bad_values(grid: Grid) -> Iterator[str]:
     values = [(f"the shunt at {bus.name}", bus.shunt) for bus in grid.buses]
-    values += [(f"the power of {x.name}", x.s) for x in (*grid.loads, *grid.generators)]
+    values += [(f"the power of {load.name}", load.s) for load in grid.loads]
+    values += [(f"the power of {g.name}", g.s) for g in grid.generators]
     values += [(f"the angle of {g.name}", g.slack_angle or 0) for g in grid.generators]
     values += [(f"the impedance of {b.name}", b.z + b.y + b.shift_deg) for b in grid.branches]
     yield from (f"{what} is not a finite number." for what, value in values if not isfinite(value))

@@ -133,7 +133,7 @@ class Parser:
             if operator.kind != ":":
                 left = Node("binary", left.line, (operator.kind, left, right))
             elif self._take(":"):
-                left = Node("range", left.line, (left, self._expression(level + 1), right))
+                left = Node("range", left.line, (left, right, self._expression(level + 1)))
             else:
                 left = Node("range", left.line, (left, right))
         return left

@@ -15,6 +15,7 @@ _TOKEN = re.compile(
 _STRING = {quote: re.compile(f"{quote}((?:[^{quote}\n]|{quote * 2})*+){quote}") for quote in "'\""}
 _TABLE = re.compile(r"\[((?:[-+\d\s.,;eE]++|[iI]nf|NaN|%.*+)*+)\]", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"\d,\d+[ \t]+[-\d]|\d[ \t]+-?\d+,\d")
+_OPERAND_ENDS = ("value", "name", ")", "]", "}", "'")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -43,7 +44,7 @@ def tokenize(text: str) -> list[Token]:
             raise MatlabError(line, f"the character {text[position]!r} is not understood")
         end = match.end()
         if match.lastgroup != "skip":
-            after_operand = bool(tokens) and tokens[-1].kind in ("value", "name", ")", "]", "}")
+            after_operand = bool(tokens) and tokens[-1].kind in _OPERAND_ENDS
             in_list = bool(brackets) and brackets[-1].kind != "("
             if in_list and spaced and after_operand and _starts_element(match):
                 tokens.append(Token(",", ",", line))
