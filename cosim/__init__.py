@@ -11,15 +11,18 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "cosim.errors",
     "Result": "cosim.results",
+    "RunWarning": "cosim.simulation",
     "Scenario": "cosim.scenario",
     "SimulationError": "cosim.errors",
     "VppError": "cosim.errors",
     "analyze": "cosim.analysis",
+    "export_study": "cosim.study",
     "import_grid": "cosim.scenario.grids",
     "load": "cosim.scenario",
     "load_result": "cosim.results",
     "load_signals": "cosim.batch",
     "load_sweep": "cosim.batch",
+    "read_mat": "cosim.results.mat",
     "simulate": "cosim.simulation",
     "sweep": "cosim.batch",
 }

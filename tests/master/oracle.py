@@ -163,7 +163,7 @@ class Oracle:
         for t, end in zip(corners, [*corners[1:], stop], strict=True):
             for event in (event for event in events if event["time"] == t):
                 self.apply(event)
-            if t in samples or t == stop and round(stop / (hold + ramp), 9) % 1 == 0:
+            if t in samples or (t == stop and round(stop / (hold + ramp), 9) % 1 == 0):
                 start, now = target, self.signals(x, target[0], target[1:])
                 u = start[0] + self.control["gain"] * (self.voltage_answer(now) - start[0])
                 target = np.append(u, self.dispatch(self.demand(now, start[1:])))
