@@ -1,6 +1,7 @@
 within VPP.AC;
 model Bus "Node of the network, with a shunt"
-  extends Interfaces.PartialBus;
+  // The angle is a binding, so that a model can replace it by one that does not wrap at pi.
+  extends Interfaces.PartialBus(angle=if energized then atan2(pin.v_im, pin.v_re) else 0);
 
   input Boolean energized = true "False grounds a bus whose island has no source"
     annotation (Dialog(group="Breaker"));
@@ -15,5 +16,4 @@ equation
   pin.i_re = g_total*pin.v_re - b*pin.v_im;
   pin.i_im = g_total*pin.v_im + b*pin.v_re;
   V = if energized then sqrt(pin.v_re^2 + pin.v_im^2) else 0;
-  angle = if energized then atan2(pin.v_im, pin.v_re) else 0;
 end Bus;

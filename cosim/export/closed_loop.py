@@ -1,0 +1,220 @@
+"""Study.ClosedLoop: the plant under its secondary controller, its events and its profiles."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cosim.export.netlist import BREAKERS
+from cosim.export.stages import Stages
+from cosim.export.study_plant import COMMANDS, SOLVER, Study
+from cosim.export.text import array, literal, modification, modified, string, wrapped
+from cosim.scenario.conditions import Field
+from cosim.scenario.timeline import Course
+
+_MEASURED = ("V", "P", "Qavg", "r_v", "beta_v", "beta_q", "p_set", "q_set", "v_set")
+_DEMAND = ("control", "demand")
+
+
+def closed_loop_text(study: Study, stages: Stages, courses: Sequence[Course], gain: float) -> str:
+    """`gain` stands where the scenario's is automatic."""
+    return _Writer(study, stages, courses, gain).text()
+
+
+class _Writer:
+    def __init__(
+        self, study: Study, stages: Stages, courses: Sequence[Course], gain: float
+    ) -> None:
+        self.study, self.stages, self.gain = study, stages, gain
+        self.names, self.scenario = study.names, study.conditions.scenario
+        self.controller, self.timeline = study.free("secondary"), study.free("events")
+        self.synchroniser = study.free("synchroniser")
+        self.profiles = {
+            ((course.key.table, course.key.field), course.key.index or 0): (
+                study.free(f"profile{number}"),
+                course,
+            )
+            for number, course in enumerate(courses, 1)
+        }
+        self.varying = stages.varying() | {field for field, _ in self.profiles}
+        self.joins = ("gfm", "connected") in self.varying
+        self.enabled = self.scenario.control.enabled
+
+    def text(self) -> str:
+        blocks = [*self._controller(), *self._timelines(), *self._synchroniser()]
+        changes = ",\n".join(wrapped(change, 4) for change in self._plant_changes())
+        lines = [
+            "within Study;",
+            'model ClosedLoop "The plant with its secondary control and its events"',
+            "  extends VPP.Icons.Example;",
+            f"  extends Study.Plant(\n{changes});",
+        ]
+        for slot, (head, arguments, text) in enumerate(blocks, 2):
+            inner = ",\n".join(wrapped(f"{key}={value}", 4) for key, value in arguments.items())
+            place = self.study.margin(slot).annotation()
+            lines += ["", f"  Study.Secondary.{head}(\n{inner})", f"    {string(text)}"]
+            lines += [f"    annotation ({place});"]
+        canvas = self.study.canvas(2 + len(blocks))
+        events = f'__OpenModelica_simulationFlags(mei="{self._event_iterations()}")'
+        lines += [
+            "",
+            wrapped(f"annotation ({self.study.experiment()}, {canvas}, {SOLVER}, {events});"),
+        ]
+        return "\n".join([*lines, "end ClosedLoop;", ""])
+
+    def _event_iterations(self) -> int:
+        """Each stage of an instant takes one."""
+        return 20 + max(map(self.stages.times.count, set(self.stages.times)), default=0)
+
+    def _value(self, field: Field, row: int = 0, text: Callable[[float], str] = literal) -> str:
+        """The expression of a value through the profiles and the stages."""
+        if (field, row) in self.profiles:
+            return f"{self.profiles[field, row][0]}.y"
+        course = [(stage, text(value)) for stage, value in self.stages.course(field, row)]
+        branches = [
+            f"{self.timeline}.stage < {until} then {value}"
+            for (_, value), (until, following) in zip(course, course[1:], strict=False)
+            if value != following
+        ]
+        return f"if {' elseif '.join(branches)} else {course[-1][1]}" if branches else course[0][1]
+
+    def _each(self, field: Field, text: Callable[[float], str] = literal) -> str:
+        return array(self._value(field, row, text) for row in range(len(self.names[field[0]])))
+
+    def _of(self, table: str, variable: str) -> str:
+        return array(f"{name}.{variable}" for name in self.names[table])
+
+    def _at_buses(self, variable: str) -> str:
+        buses = self.study.conditions.bus_of["gfm"]
+        return array(f"{self.names['bus'][bus]}.{variable}" for bus in buses)
+
+    def _plant_changes(self) -> list[str]:
+        changes = [
+            f"{self.study.free(command)}={self._command(table)}"
+            for table, command in COMMANDS.items()
+            if self.names[table]
+        ]
+        for part in self.study.parts:
+            modifiers = {}
+            for key in part.values:
+                field, text = (part.table, key), _truth if key in BREAKERS else literal
+                if field in self.varying and self._moves(field, part.index):
+                    modifiers[key] = self._value(field, part.index, text)
+            if part.model == "VPP.AC.Bus":
+                modifiers["angle"] = self._angle(part.index)
+            if part.table == "gfm" and self.joins:
+                modifiers["delta_offset"] = f"{self.synchroniser}.delta_offset[{part.index + 1}]"
+            if modifiers:
+                name = self.names[part.table][part.index]
+                changes.append(modified(name, modification(modifiers)))
+        return changes
+
+    def _moves(self, field: Field, row: int) -> bool:
+        return (field, row) in self.profiles or len(self.stages.course(field, row)) > 1
+
+    def _angle(self, bus: int) -> str:
+        """A bus's angle follows its island's first unit through whole turns."""
+        pin = f"{self.names['bus'][bus]}.pin"
+
+        def near(leader: float) -> str:
+            if leader < 0:
+                return "0"
+            delta = f"{self.names['gfm'][int(leader)]}.delta"
+            return f"Study.Secondary.unwrapped({pin}.v_re, {pin}.v_im, {delta})"
+
+        return self._value(("bus", "leader"), bus, near)
+
+    def _command(self, table: str) -> str:
+        if self.enabled:
+            return f"{self.controller}.{COMMANDS[table]}"
+        if table == "gfm":
+            return array("0.0" for _ in self.names[table])
+        return array(map(self._held_power, range(len(self.names[table]))))
+
+    def _held_power(self, row: int) -> str:
+        """With control off, a unit keeps its set point or the start's dispatch, within limits."""
+        held = float(self.study.commands["gfl"][row])
+        wanted = self._value(("gfl", "p_set"), row, lambda p: literal(held if math.isnan(p) else p))
+        low, high = (self._value(("gfl", key), row) for key in ("p_min", "p_max"))
+        return f"min(max({wanted}, {low}), {high})"
+
+    def _controller(self) -> list[tuple[str, dict[str, str], str]]:
+        if not self.enabled:
+            return []
+        control, commands = self.scenario.control, self.study.commands
+        arguments = {
+            "n": str(len(self.names["gfm"])),
+            "m": str(len(self.names["gfl"])),
+            "hold": literal(control.hold),
+            "ramp": literal(control.ramp),
+            "gain": self._value(("control", "gain"), 0, self._gain),
+            "v_delta": self._value(("control", "v_delta")),
+            **self._demand(),
+            "u_start": array(map(literal, commands["gfm"].tolist())),
+            "island": self._each(("gfm", "island"), _whole),
+            **{key: self._of("gfm", key) for key in _MEASURED},
+            "V_bus": self._at_buses("V"),
+        }
+        if self.names["gfl"]:
+            arguments["P_start"] = array(map(literal, commands["gfl"].tolist()))
+            arguments["island_gfl"] = self._each(("gfl", "island"), _whole)
+            arguments["P_gfl"] = self._of("gfl", "P")
+            keys = ("p_min", "p_max", "cost_a", "cost_b")
+            arguments |= {key: self._each(("gfl", key)) for key in keys}
+        clocks = [self.timeline] * bool(self.stages.times) + [n for n, _ in self.profiles.values()]
+        if clocks:
+            arguments["busy"] = " or ".join(f"{name}.busy" for name in clocks)
+        return [(f"Controller {self.controller}", arguments, "Secondary controller")]
+
+    def _gain(self, value: float) -> str:
+        return literal(self.gain if math.isnan(value) else value)
+
+    def _demand(self) -> dict[str, str]:
+        if (_DEMAND, 0) in self.profiles:
+            return {"scheduled": "true", "demand": self._value(_DEMAND)}
+        scheduled = self._value(_DEMAND, 0, lambda value: literal(not math.isnan(value)))
+        demand = self._value(_DEMAND, 0, lambda value: literal(float(np.nan_to_num(value))))
+        return {} if scheduled == "false" else {"scheduled": scheduled, "demand": demand}
+
+    def _timelines(self) -> list[tuple[str, dict[str, str], str]]:
+        period = {"period": f"{self.controller}.period"} if self.enabled else {}
+        blocks = []
+        if self.stages.times:
+            arguments = {"times": array(map(literal, self.stages.times)), **period}
+            blocks.append((f"Timeline {self.timeline}", arguments, "When the events act"))
+        for ((table, key), row), (name, course) in self.profiles.items():
+            times = profile_times(course, self.scenario.simulation.stop)
+            arguments = {
+                "times": array(map(literal, times)),
+                "values": array(map(literal, course.at([0.0, *times]).tolist())),
+                "linear": literal(course.linear),
+                **period,
+            }
+            owner = table if table == "control" else getattr(self.scenario, table)[row].name
+            blocks.append((f"Profile {name}", arguments, f"Profile of {owner}.{key}"))
+        return blocks
+
+    def _synchroniser(self) -> list[tuple[str, dict[str, str], str]]:
+        if not self.joins:
+            return []
+        arguments = {
+            "n": str(len(self.names["gfm"])),
+            **{key: self._of("gfm", key) for key in ("connected", "delta")},
+            "angle": self._at_buses("angle"),
+            "V_bus": self._at_buses("V"),
+        }
+        return [(f"Synchroniser {self.synchroniser}", arguments, "Lets units join without a surge")]
+
+
+def profile_times(course: Course, stop: float) -> list[float]:
+    """The rows that the run needs: those after zero, up to the first beyond the stop time."""
+    later = course.times[course.times > 0]
+    return later[: later.searchsorted(stop, side="right") + 1].tolist() or [2 * stop]
+
+
+def _truth(value: float) -> str:
+    return literal(bool(value))
+
+
+def _whole(value: float) -> str:
+    return str(int(value))

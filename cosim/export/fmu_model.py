@@ -1,0 +1,129 @@
+"""Top-level models for OpenModelica's FMUs, which show only a top model's inputs as inputs.
+
+Each number of a component is a top-level variable, such as 'g1.r_v', which the FMU shows without
+its quotes. An input that moves is
+'g1.u' + 'g1.u_slope' (time - 'origin'), as these FMUs hold their inputs through a step.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+
+from cosim.export.netlist import Part, Value, wires
+from cosim.export.text import literal, wrapped
+from cosim.scenario.conditions import Conditions
+
+ORIGIN = "origin"
+_OUTPUTS = {
+    "Bus": ("V", "angle"),
+    "GFM": ("V", "delta", "omega", "P", "Q", "Qavg"),
+    "GFL": ("P",),
+    "Source": ("P", "Q", "V_bus"),
+    "Injection": ("V_bus",),
+}
+
+
+@dataclass
+class FmuModel:
+    """Variables are named `identifier.variable`, as in the embedded compiler's FMUs."""
+
+    name: str
+    tolerance: float
+    components: dict[str, Part]
+    """By identifier. An empty one is the model's only component."""
+    inputs: set[str]
+    sloped: set[str] = field(default_factory=set)
+    connections: list[str] = field(default_factory=list)
+    outputs: list[str] = field(default_factory=list)
+
+    def values(self) -> dict[str, Value]:
+        return {
+            _joined(name, key): value
+            for name, part in self.components.items()
+            for key, value in part.values.items()
+        }
+
+    def parameters(self, compiled_in: Collection[str] = ()) -> dict[str, float]:
+        """The numbers that can be set without compiling again."""
+        return {
+            name: value
+            for name, value in self.values().items()
+            if isinstance(value, float) and name not in self.inputs and name not in compiled_in
+        }
+
+    def text(self, compiled_in: Collection[str] = (), *, with_values: bool = False) -> str:
+        """Without values, every parameter and input starts at one, so that one text serves all."""
+        parameters, values = self.parameters(compiled_in), self.values()
+        starts = values if with_values else {n: type(v)(1) for n, v in values.items()}
+        lines = [f"model {self.name}"]
+        lines += [f"  parameter Real '{name}' = {literal(starts[name])};" for name in parameters]
+        lines += self._input_lines(starts)
+        lines += [f"  output Real '{name}' = {self._inner(name)};" for name in self.outputs]
+        for name, part in self.components.items():
+            modifiers = {
+                key: self._expression(_joined(name, key), value, parameters)
+                for key, value in part.values.items()
+            }
+            lines.append(wrapped(part.declaration(f"c_{name}", modifiers) + ";"))
+        lines += ["equation", *self.connections]
+        # The FMU's CVODE takes its tolerance from here, and not from the importer.
+        lines += [f"  annotation (experiment(Tolerance={literal(self.tolerance)}));"]
+        return "\n".join([*lines, f"end {self.name};", ""])
+
+    def _inner(self, variable: str) -> str:
+        return f"c_.{variable}" if "" in self.components else f"c_{variable}"
+
+    def _input_lines(self, starts: Mapping[str, Value]) -> Iterator[str]:
+        for name, start in starts.items():
+            if name in self.inputs:
+                kind = "Boolean" if isinstance(start, bool) else "Real"
+                yield f"  input {kind} '{name}'(start={literal(start)});"
+            if name in self.sloped:
+                yield f"  input Real '{name}_slope'(start=0);"
+        if self.sloped:
+            yield f"  input Real '{ORIGIN}'(start=0);"
+
+    def _expression(self, name: str, value: Value, parameters: Collection[str]) -> str:
+        if name in self.sloped:
+            return f"'{name}' + '{name}_slope'*(time - '{ORIGIN}')"
+        return f"'{name}'" if name in self.inputs or name in parameters else literal(value)
+
+
+def _joined(component: str, key: str) -> str:
+    return f"{component}.{key}" if component else key
+
+
+def network_model(
+    name: str,
+    conditions: Conditions,
+    parts: list[Part],
+    names: Mapping[str, list[str]],
+    inputs: Collection[tuple[str, str]],
+    sloped: Collection[tuple[str, str]],
+) -> FmuModel:
+    """The wired parts. The variables of the fields `inputs` become inputs."""
+    components = {names[part.table][part.index]: part for part in parts}
+
+    def variables(fields: Collection[tuple[str, str]]) -> set[str]:
+        return {
+            f"{identifier}.{key}"
+            for identifier, part in components.items()
+            for key in part.values
+            if (part.table, key) in fields
+        }
+
+    return FmuModel(
+        name,
+        min(conditions.scenario.simulation.tolerance, 1e-8),
+        components,
+        variables(inputs),
+        variables(sloped),
+        [
+            f"  connect(c_{names[w.table][w.row]}.{w.pin}, c_{names['bus'][w.bus]}.pin);"
+            for w in wires(conditions)
+        ],
+        [
+            f"{identifier}.{signal}"
+            for identifier, part in components.items()
+            for signal in _OUTPUTS.get(part.model.rsplit(".", 1)[1], ())
+        ],
+    )

@@ -1,0 +1,81 @@
+"""Writing an export so that nothing that a user has made or edited is lost."""
+
+import hashlib
+import json
+from collections.abc import Collection
+from itertools import count
+from pathlib import Path
+
+from cosim.errors import InputError
+from cosim.export.sources import Files
+
+RECORD = ".vpp-export.json"
+_FORMAT = 1
+
+
+def write_folder(folder: Path, files: Files, inputs: Collection[Path], force: bool) -> list[str]:
+    """Write the files, and remove those of an earlier export that are no longer a part of it.
+
+    A file that differs from what an export wrote is refused, or with `force` moved to a backup
+    folder. The scenario's `inputs` are never changed. Returns warnings.
+    """
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Name a folder for the export.")
+    earlier = _read_record(folder)
+    there = {name: _hash((folder / name).read_bytes()) for name in _present(folder, files, earlier)}
+    changing = [n for n in there if n not in files or there[n] != _hash(files[n])]
+    read = {name for name in there if _among(folder / name, inputs)}
+    if clash := [name for name in changing if name in read and name in files]:
+        raise InputError(f"{folder / clash[0]} is an input of the scenario. Choose another folder.")
+    edited = [name for name in changing if name in files and there[name] != earlier.get(name)]
+    if edited and not force:
+        raise InputError(
+            f"{folder}: exporting would replace {_listed(edited)}, which you have made or edited. "
+            "Choose another folder, or add --force to move yours to a backup folder first."
+        )
+    warnings = [_back_up(folder, edited)] if edited else []
+    for name in changing:
+        if name not in files and name not in read and there[name] == earlier[name]:
+            (folder / name).unlink()
+    for name, content in files.items():
+        if name not in there or name in changing:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+    ours = {name: _hash(content) for name, content in files.items() if name not in read}
+    record = json.dumps({"format": _FORMAT, "files": ours}, indent=1)
+    (folder / RECORD).write_text(record + "\n", "utf-8")
+    return warnings
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _read_record(folder: Path) -> dict[str, str]:
+    """Without a sound record, every file counts as the user's."""
+    try:
+        files = dict(json.loads((folder / RECORD).read_bytes())["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    root = folder.resolve()
+    return {name: hash_ for name, hash_ in files.items() if root in (root / name).resolve().parents}
+
+
+def _present(folder: Path, *names: Collection[str]) -> list[str]:
+    return sorted({name for some in names for name in some if (folder / name).is_file()})
+
+
+def _among(path: Path, inputs: Collection[Path]) -> bool:
+    return any(path.resolve().is_relative_to(given.resolve()) for given in inputs)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _back_up(folder: Path, names: list[str]) -> str:
+    backup = next(path for n in count(1) if not (path := folder / f"backup-{n}").exists())
+    for name in names:
+        (backup / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).rename(backup / name)
+    return f"Your {_listed(names)} moved to {backup}."

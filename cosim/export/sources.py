@@ -1,0 +1,141 @@
+"""The Modelica text that a scenario needs: the library, and users' classes."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from cosim.compiler.sources import root_name
+from cosim.errors import ModelicaError
+from cosim.paths import LIBRARY
+from cosim.scenario.conditions import Field
+from cosim.scenario.schema import Scenario, UserClass
+
+Files = dict[str, bytes]
+"""Contents by relative path, with forward slashes."""
+
+_DROOP = ("r_omega", "r_v", "tau_p", "tau_q", "beta_v", "beta_q")
+# Where the library declares each parameter that an event may change.
+_DECLARED = {
+    **{("bus", key): ["Interfaces/PartialBus.mo"] for key in ("g", "b")},
+    **{("line", key): ["AC/Line.mo"] for key in ("r", "g", "b", "tap", "shift")},
+    ("line", "x"): ["AC/Line.mo", "Lossless/Line.mo"],
+    **{("gfm", key): ["Interfaces/DroopSettings.mo"] for key in _DROOP},
+    ("gfm", "x_c"): ["AC/GFM.mo", "AC/Source.mo"],
+}
+_NOT_CODE = re.compile(r'"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
+_NAME = r"[A-Za-z_]\w*"
+
+
+def freed_parameters(varying: Collection[Field]) -> list[Field]:
+    """Those of the fields that are parameters in the library."""
+    return [field for field in _DECLARED if field in varying]
+
+
+def library_files(varying: Collection[Field] = ()) -> Files:
+    """The library. A parameter that varies is an input in this copy, as Modelica demands."""
+    files = {name: data.decode() for name, data in folder_files(LIBRARY, "").items()}
+    for field in freed_parameters(varying):
+        for name in _DECLARED[field]:
+            text = re.sub(rf"(?m)^  parameter (?=\S+ {field[1]}\b)", "  input ", files[name])
+            files[name] = text.replace("final parameter ", "")
+    if ("gfm", "r_omega") in varying:
+        name = "Interfaces/PartialDroop.mo"
+        files[name] = re.sub(r", nominal=[^\n]*r_omega\)", "", files[name])
+    return {f"VPP/{name}": text.encode() for name, text in files.items()}
+
+
+def folder_files(folder: Path, prefix: str) -> Files:
+    """A package's files: those of its subpackages and its resources, but no other folder's."""
+    files: Files = {}
+    for path in sorted(folder.iterdir()):
+        if path.is_file() and (path.suffix == ".mo" or path.name == "package.order"):
+            files[prefix + path.name] = path.read_bytes()
+        elif (path / "package.mo").is_file():
+            files |= folder_files(path, f"{prefix}{path.name}/")
+        elif path.name == "Resources":
+            resources = (file for file in sorted(path.rglob("*")) if file.is_file())
+            files |= {prefix + f.relative_to(folder).as_posix(): f.read_bytes() for f in resources}
+    return files
+
+
+def source_of(own: UserClass) -> Path:
+    """The file, or the whole package if the file is a part of one."""
+    source = own.file.parent if own.file.name == "package.mo" else own.file
+    while re.match(r"\s*within\s+\w", _code(source)) and (source.parent / "package.mo").is_file():
+        source = source.parent
+    return source
+
+
+def user_files(scenario: Scenario) -> tuple[Files, dict[str, str]]:
+    """Users' sources, each under its top class's name, and the file that loads each such class."""
+    files: Files = {}
+    sources: dict[str, Path] = {}
+    entries: dict[str, str] = {}
+    for own in (unit.modelica for unit in scenario.units if unit.modelica):
+        if not re.fullmatch(rf"{_NAME}(\.{_NAME})*", own.class_name, re.ASCII):
+            raise ModelicaError(
+                f"{own.file}: {own.class_name!r} is no Modelica class name. "
+                "Write it like My.Control."
+            )
+        source = source_of(own)
+        root = root_name(source)
+        if own.class_name.split(".")[0] not in (root, "VPP"):
+            raise ModelicaError(
+                f"{own.file}: it holds {root}, so modelica.class must begin with that, "
+                f"unlike {own.class_name}."
+            )
+        if source.resolve() == LIBRARY.resolve():
+            continue
+        if root in ("VPP", "Study") or sources.setdefault(root, source) != source:
+            raise ModelicaError(
+                f"{own.file}: the name {root} is taken by {sources.get(root, 'the exported study')}"
+                ". Give the top-level class another name."
+            )
+        entries[root] = f"{root}/package.mo" if source.is_dir() else f"{root}.mo"
+        files |= (
+            folder_files(source, f"{root}/")
+            if source.is_dir()
+            else {entries[root]: source.read_bytes()}
+        )
+    return files, entries
+
+
+def protected_names(own: UserClass) -> set[str]:
+    """What the source declares in protected sections, which no modification may reach."""
+    ends = r"(?=\b(?:public|equation|algorithm|initial|end)\b)"
+    sections = re.findall(rf"\bprotected\b(.*?){ends}", _code(source_of(own), True), re.DOTALL)
+    text = ";".join(sections)
+    while (shorter := re.sub(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}", "", text)) != text:
+        text = shorter
+    text = re.sub(r"=[^,;]*|\bannotation\b", "", text)
+    return set(re.findall(rf"({_NAME})\s*[,;]", text))
+
+
+def extends_droop(own: UserClass) -> bool:
+    """Whether the class inherits the library's droop laws, and so their start parameters."""
+    code = _code(source_of(own), True)
+    waiting, seen = [own.class_name], set()
+    while waiting:
+        name = waiting.pop().rsplit(".", 1)[-1]
+        if name in seen:
+            continue
+        seen.add(name)
+        declared = rf"\b(?:block|model|class)\s+{name}\b"
+        if short := re.search(rf"{declared}\s*=\s*([\w.]+)", code):
+            waiting.append(short[1])
+        elif body := re.search(rf"{declared}(.*?)\bend\s+{name}\b", code, re.DOTALL):
+            waiting += re.findall(r"\bextends\s+([\w.]+)", body[1])
+            if re.search(r"\bextends\s+[\w.]*Controls\.Droop\b", body[1]):
+                return True
+        elif name in ("PartialDroop", "Droop"):
+            return True
+    return False
+
+
+def _code(source: Path, whole: bool = False) -> str:
+    """The text of a file or of a package's top or `whole`, without comments and strings."""
+    if not source.is_dir():
+        paths = [source]
+    else:
+        paths = sorted(source.rglob("*.mo")) if whole else [source / "package.mo"]
+    return "\n".join(_NOT_CODE.sub(" ", p.read_text("utf-8-sig", "replace")) for p in paths)

@@ -1,0 +1,137 @@
+"""SSP 1.0 archives: FMUs, their parameters and their connections."""
+
+import io
+import zipfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from lxml import etree
+
+from cosim import __version__
+
+_STANDARD = "http://ssp-standard.org/SSP1/SystemStructure"
+_NAMESPACES = {
+    "ssd": f"{_STANDARD}Description",
+    "ssc": f"{_STANDARD}Common",
+    "ssv": f"{_STANDARD}ParameterValues",
+    "osp": "http://opensimulationplatform.com/SSP/OSPAnnotations",
+}
+_COLUMNS, _CELL = 6, 60
+
+
+@dataclass
+class Element:
+    """An instance of an FMU."""
+
+    name: str
+    fmu: bytes
+    connectors: Mapping[str, tuple[str, str]]
+    """The kind ("input" or "output") and the type of each, by name."""
+    parameters: dict[str, bool | int | float | str] = field(default_factory=dict)
+    text: str = ""
+    exchange: bool = False
+    """Whether it is to run as Model Exchange."""
+
+
+class Link(NamedTuple):
+    """The input = factor * the output + offset."""
+
+    source: str
+    output: str
+    target: str
+    input: str
+    factor: float = 1.0
+    offset: float = 0.0
+
+
+def ssp_archive(
+    title: str, elements: Sequence[Element], links: Sequence[Link], stop: float, step: float
+) -> bytes:
+    """`step` is the communication step to suggest. Equal systems give equal bytes."""
+    files = {"SystemStructure.ssd": _xml(_description(title, elements, links, stop, step))}
+    for element in elements:
+        files[f"resources/{element.name}.fmu"] = element.fmu
+        if element.parameters:
+            files[f"resources/{element.name}.ssv"] = _xml(_parameter_set(element))
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, data in files.items():
+            entry = zipfile.ZipInfo(name)
+            entry.external_attr = 0o644 << 16
+            archive.writestr(entry, data, zipfile.ZIP_DEFLATED)
+    return content.getvalue()
+
+
+def _add(parent: Any, tag: str, **attributes: object) -> Any:
+    """A child of `parent`, or with None a root."""
+    prefix, name = tag.split(":")
+    texts = {key: _attribute(value) for key, value in attributes.items() if value is not None}
+    qualified = f"{{{_NAMESPACES[prefix]}}}{name}"
+    if parent is None:
+        return etree.Element(qualified, texts, nsmap=_NAMESPACES)
+    return etree.SubElement(parent, qualified, texts)
+
+
+def _attribute(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _xml(root: Any) -> bytes:
+    etree.cleanup_namespaces(root)
+    return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
+
+
+def _description(
+    title: str, elements: Sequence[Element], links: Sequence[Link], stop: float, step: float
+) -> Any:
+    root = _add(None, "ssd:SystemStructureDescription", version="1.0", name="Study")
+    root.set("generationTool", f"vpp-cosim {__version__}")
+    system = _add(root, "ssd:System", name="Root", description=title)
+    components = _add(system, "ssd:Elements")
+    for number, element in enumerate(elements):
+        _add_component(components, element, number)
+    connections = _add(system, "ssd:Connections") if links else None
+    for link in links:
+        ends = ("startElement", "startConnector", "endElement", "endConnector")
+        connection = _add(connections, "ssd:Connection", **dict(zip(ends, link, strict=False)))
+        connection.set("suppressUnitConversion", "true")
+        if (link.factor, link.offset) != (1, 0):
+            _add(connection, "ssc:LinearTransformation", factor=link.factor, offset=link.offset)
+    # SSP 1.0 has no place for a step size. libcosim reads it from this annotation.
+    experiment = _add(root, "ssd:DefaultExperiment", startTime=0.0, stopTime=stop)
+    note = _add(
+        _add(experiment, "ssd:Annotations"), "ssc:Annotation", type="com.opensimulationplatform"
+    )
+    _add(_add(note, "osp:Algorithm"), "osp:FixedStepAlgorithm", baseStepSize=step)
+    return root
+
+
+def _add_component(parent: Any, element: Element, number: int) -> None:
+    component = _add(
+        parent,
+        "ssd:Component",
+        name=element.name,
+        description=element.text or None,
+        type="application/x-fmu-sharedlibrary",
+        source=f"resources/{element.name}.fmu",
+        implementation="ModelExchange" if element.exchange else "CoSimulation",
+    )
+    connectors = _add(component, "ssd:Connectors")
+    for name, (kind, type_) in element.connectors.items():
+        _add(_add(connectors, "ssd:Connector", name=name, kind=kind), f"ssc:{type_}")
+    x, y = _CELL * (number % _COLUMNS), -_CELL * (number // _COLUMNS)
+    _add(component, "ssd:ElementGeometry", x1=x, y1=y, x2=x + _CELL / 2, y2=y + _CELL / 2)
+    if element.parameters:
+        bindings = _add(component, "ssd:ParameterBindings")
+        _add(bindings, "ssd:ParameterBinding", source=f"resources/{element.name}.ssv")
+
+
+def _parameter_set(element: Element) -> Any:
+    root = _add(None, "ssv:ParameterSet", version="1.0", name="scenario")
+    parameters = _add(root, "ssv:Parameters")
+    kinds = {bool: "Boolean", int: "Integer", float: "Real", str: "String"}
+    for name, value in element.parameters.items():
+        _add(_add(parameters, "ssv:Parameter", name=name), f"ssv:{kinds[type(value)]}", value=value)
+    return root

@@ -1,0 +1,148 @@
+"""Describing a scenario's FMUs to OpenModelica, and compiling them."""
+
+import shutil
+from collections.abc import Collection
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cosim.compiler.openmodelica import build_fmu
+from cosim.errors import ModelicaError
+from cosim.export.fmu_model import FmuModel, network_model
+from cosim.export.netlist import BREAKERS, Part, parts, start_at
+from cosim.export.plant import PlantModel, Unit
+from cosim.export.sources import freed_parameters, library_files, source_of, user_files
+from cosim.fmi.package import Fmu, open_fmu
+from cosim.master.plant import SIGNALS, Controls
+from cosim.master.steady import NoSteadyState, OperatingPoint, steady_state
+from cosim.master.system import PlantSystem
+from cosim.scenario import timeline
+from cosim.scenario.conditions import Conditions, Field
+from cosim.scenario.keys import Resolver
+from cosim.scenario.schema import Scenario
+
+COMMANDS = (("gfm", "u"), ("gfl", "P_ref"))
+OFFSET = ("gfm", "delta_offset")
+_DRIVEN = {"Source": ("gfm", "V", "delta"), "Injection": ("gfl", "P", "Q")}
+_SWITCHED = {(table, key) for table in ("bus", "line", "load", "gfm", "gfl") for key in BREAKERS}
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """An FMU whose parameters and inputs all start at one, until they are set."""
+
+    fmu: Fmu
+    compiled_in: frozenset[str]
+    """The numbers by which a class chose its equations."""
+
+
+def changing_fields(scenario: Scenario) -> set[Field]:
+    """The plant's variables that events and profiles may set. They become the FMU's inputs."""
+    resolver = Resolver(scenario)
+    keys = [change.key for change in timeline.changes(scenario)]
+    keys += [resolver.resolve(profile.set) for profile in scenario.profile]
+    fields = {
+        ("gfm" if key.field.startswith("beta") else key.table, key.field.removesuffix("_deg"))
+        for key in keys
+    }
+    if fields & {("gfm", "connected"), ("line", "connected")}:
+        fields |= {*_SWITCHED, OFFSET}
+    return fields
+
+
+def find_rest(twin: PlantModel, conditions: Conditions) -> OperatingPoint:
+    with closing(PlantSystem(twin)) as system:
+        return steady_state(system, conditions)
+
+
+def some_rest(twin: PlantModel, conditions: Conditions) -> OperatingPoint:
+    """The steady state, or else zeros. To compile needs only its names; the run then says why."""
+    try:
+        return find_rest(twin, conditions)
+    except NoSteadyState:
+        pass
+    with closing(PlantSystem(twin)) as system:
+        states = dict.fromkeys(twin.fmu.unknown_names[: system.instance.n_x], 0.0)
+    zeros = {table: np.zeros(len(getattr(twin.scenario, table))) for table in SIGNALS}
+    signals = {(table, signal): zeros[table] for table in SIGNALS for signal in SIGNALS[table]}
+    controls, forming = Controls(zeros["gfm"], zeros["gfl"]), zeros["gfm"]
+    return OperatingPoint(np.empty(0), states, controls, signals, forming.astype(np.intp), forming)
+
+
+def resting_parts(
+    twin: PlantModel, conditions: Conditions, point: OperatingPoint, external: Collection[Unit] = ()
+) -> list[Part]:
+    """The parts at an operating point, with values for their signal inputs as well."""
+    found = parts(conditions, external)
+    start_at(found, conditions.scenario, twin, point)
+    commands = dict(zip(COMMANDS, point.controls, strict=True))
+    signals = point.signals | {("gfl", "Q"): np.zeros(len(point.controls.P_ref))}
+    for part in found:
+        if part.table == "gfm":
+            part.values["delta_offset"] = 0.0
+        if driven := _DRIVEN.get(part.model.rsplit(".", 1)[1]):
+            part.values |= {k: float(signals[driven[0], k][part.index]) for k in driven[1:]}
+            continue
+        for (table, key), values in commands.items():
+            if part.table == table:
+                part.values[key] = float(values[part.index])
+    return found
+
+
+def plant_model(
+    twin: PlantModel, conditions: Conditions, point: OperatingPoint, external: Collection[Unit] = ()
+) -> FmuModel:
+    """The plant, or with external units the network. The network's inputs have no slopes."""
+    scenario = conditions.scenario
+    inputs = {*changing_fields(scenario), *COMMANDS}
+    if external or any(unit.modelica for unit in scenario.units):
+        inputs.add(OFFSET)
+    inputs |= {(table, key) for table, *keys in _DRIVEN.values() for key in keys}
+    resolver = Resolver(scenario)
+    linear = [resolver.resolve(p.set) for p in scenario.profile if p.interpolation == "linear"]
+    sloped = set() if external else {*COMMANDS, *((key.table, key.field) for key in linear)}
+    found = resting_parts(twin, conditions, point, external)
+    name = "Network" if external else "Plant"
+    return network_model(name, conditions, found, twin.identifiers, inputs, sloped)
+
+
+def compile_model(model: FmuModel, scenario: Scenario) -> Compiled:
+    """The FMU that serves every scenario of this structure."""
+    fmu = _compile(model, scenario, model.text())
+    variables = fmu.description.variables
+    fixed = frozenset(
+        name
+        for name in model.parameters()
+        if name not in variables
+        or variables[name].causality != "parameter"
+        or variables[name].calculated
+    )
+    return Compiled(_compile(model, scenario, model.text(fixed)) if fixed else fmu, fixed)
+
+
+def write_model(model: FmuModel, scenario: Scenario, path: Path) -> Path:
+    """Write an FMU that starts at the model's values, which omc has to compile into it."""
+    shutil.copyfile(_compile(model, scenario, model.text(with_values=True)).file, path)
+    return path
+
+
+def _compile(model: FmuModel, scenario: Scenario, text: str) -> Fmu:
+    varying = changing_fields(scenario)
+    own, entries = user_files(scenario)
+    top = f"Vpp{model.name}.mo"
+    files = library_files(varying) | own | {top: text.encode()}
+    sources = dict.fromkeys(source_of(unit.modelica) for unit in scenario.units if unit.modelica)
+    origins = dict(zip((entry.split("/")[0] for entry in entries.values()), sources, strict=False))
+    try:
+        built = build_fmu(model.name, files, ["VPP/package.mo", *entries.values(), top], origins)
+    except ModelicaError as error:
+        freed = [key for _, key in freed_parameters(varying)]
+        if not (freed and "variability" in str(error)):
+            raise
+        raise ModelicaError(
+            f"{error}\nEvents change {', '.join(freed)}, so a class cannot compute a parameter "
+            "from them. Compute a variable instead."
+        ) from None
+    return open_fmu(built)

@@ -1,0 +1,187 @@
+"""Modelica result files: MATLAB 4 files in the trajectory layout of OpenModelica and Dymola."""
+
+import re
+import struct
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+
+from cosim.errors import InputError
+from cosim.export.text import column, identifier
+from pycontrol.protocol import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["read_mat", "write_mat"]
+
+_TYPE_CODES = {"float64": 0, "int32": 20, "uint8": 51}
+_SIGNALS = {
+    "gfm": {
+        "V": "Magnitude of the source voltage [1]",
+        "delta": "Angle of the source voltage [rad]",
+        "omega": "Angular frequency [rad/s]",
+        "P": "Active power delivered [1]",
+        "Q": "Reactive power delivered [1]",
+        "Qavg": "Filtered reactive power [1]",
+        "u": "Secondary voltage control [1]",
+    },
+    "gfl": {"P": "Active power delivered [1]"},
+    "bus": {"V": "Voltage magnitude [1]", "angle": "Voltage angle [rad]"},
+}
+# A variable by which each of the library's classes is known in a result.
+_MARKS = {"gfm": "u_standby", "gfl": "injection.V_bus", "bus": "angle_start"}
+_COMPONENT = re.compile(r"('[^']*'|\w+)\.(.+)")
+_BLOCK_ROWS = 4096
+
+
+def write_mat(signals: "pd.DataFrame", path: str | Path) -> None:
+    """Write a table whose first column is the time. Names are stored as typed, in UTF-8."""
+    names = [_stored(str(name)) for name in signals.columns]
+    texts = _SIGNALS["gfm"] | _SIGNALS["bus"]
+    descriptions = ["Time [s]", *(texts.get(name.rpartition(".")[2], "") for name in names[1:])]
+    info = np.array([(2 * bool(k), k + 1, 0, -1) for k in range(len(names))], np.int32)
+    times = signals.iloc[:, 0].to_numpy(float)
+    with Path(path).open("wb") as file:
+        _write(file, "Aclass", _characters(["Atrajectory", "1.1", "", "binTrans"]).T)
+        _write(file, "name", _characters(names))
+        _write(file, "description", _characters(descriptions))
+        _write(file, "dataInfo", info)
+        _write(file, "data_1", times[[0, -1], None] if len(times) else np.zeros((2, 1)))
+        _write_header(file, "data_2", "float64", signals.shape)
+        for first in range(0, len(signals), _BLOCK_ROWS):
+            file.write(signals.iloc[first : first + _BLOCK_ROWS].to_numpy("<f8").tobytes())
+
+
+def _stored(name: str) -> str:
+    """The name as typed, unless reading would take it for a quoted identifier or cut it short."""
+    component, dot, signal = name.rpartition(".")
+    changes = column(name) != name or "\0" in name
+    return identifier(component) + dot + signal if changes else name
+
+
+def _characters(texts: list[str]) -> np.ndarray:
+    encoded = [text.encode(errors="replace") for text in texts]
+    width = max(map(len, encoded)) + 1
+    return np.array([list(text.ljust(width, b"\0")) for text in encoded], np.uint8)
+
+
+def _write_header(file: IO[bytes], name: str, kind: str, shape: tuple[int, ...]) -> None:
+    """MATLAB stores by column, so an array's rows are the matrix's columns."""
+    file.write(struct.pack("<5i", _TYPE_CODES[kind], shape[1], shape[0], 0, len(name) + 1))
+    file.write(name.encode() + b"\0")
+
+
+def _write(file: IO[bytes], name: str, rows: np.ndarray) -> None:
+    _write_header(file, name, rows.dtype.name, rows.shape)
+    file.write(rows.astype(rows.dtype.newbyteorder("<")).tobytes())
+
+
+def read_mat(
+    path: str | Path, *, like: "pd.DataFrame | None" = None, everything: bool = False
+) -> "pd.DataFrame":
+    """A Modelica result as a table like `Result.signals`.
+
+    Of a model made of library components, it has the columns of results.csv, or with `everything`
+    all variables and parameters. It has a row for each output step, which at an event shows the
+    values after it. With `like`, it has exactly that table's columns and times.
+    """
+    import pandas as pd
+
+    times, variables = _read(Path(path))
+    rows = _output_rows(times)
+    columns = {column(name): name for name in variables}
+    if like is not None:
+        wanted, rows = [str(name) for name in like.columns[1:]], _last_rows(times)
+        if missing := [name for name in wanted if name not in columns]:
+            raise InputError(f"{path} has no {', '.join(missing[:5])}. Is it of the same study?")
+    else:
+        wanted = ([] if everything else _result_columns(variables)) or list(columns)
+    table = {"time": times[rows]} | {name: variables[columns[name]][rows] for name in wanted}
+    if like is not None:
+        table = _resampled(table, like.iloc[:, 0].to_numpy(float))
+    return pd.DataFrame(table)
+
+
+def _read(path: Path) -> tuple[Floats, dict[str, Floats]]:
+    from scipy.io import loadmat
+
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Check the path of the result.")
+    try:
+        stored = loadmat(path, chars_as_strings=False, appendmat=False)
+        if _texts(stored["Aclass"])[3] == "binTrans":
+            stored = {key: value.T for key, value in stored.items() if not key.startswith("__")}
+        times = stored["data_2"][:, 0].astype(float)
+        variables = {}
+        entries = zip(_texts(stored["name"]), stored["dataInfo"].astype(int).tolist(), strict=True)
+        for name, (block, place, *_) in entries:
+            if block:
+                values = stored[f"data_{block}"][:, abs(place) - 1].astype(float, copy=False)
+                values = values if block == 2 else np.broadcast_to(values[0], len(times))
+                variables[name] = values if place > 0 else -values
+    except Exception as error:  # SciPy's errors for a damaged file are of many kinds
+        raise InputError(
+            f"{path} is no Modelica result file, or is damaged ({type(error).__name__}: {error}). "
+            'Simulate again, with outputFormat="mat".'
+        ) from error
+    variables.pop("time", None)
+    return times, variables
+
+
+def _texts(characters: np.ndarray) -> list[str]:
+    """SciPy reads each byte as a Latin-1 character."""
+    rows = ("".join(row).encode("latin-1") for row in characters.tolist())
+    return [row.decode(errors="replace").rstrip("\0 ") for row in rows]
+
+
+def _result_columns(variables: dict[str, Floats]) -> list[str]:
+    """The columns of results.csv, with the components of each table in natural order."""
+    found = [match.groups() for name in variables if (match := _COMPONENT.fullmatch(name))]
+    columns = []
+    for table, signals in _SIGNALS.items():
+        components = sorted((name for name, rest in found if rest == _MARKS[table]), key=_natural)
+        names = (f"{component}.{signal}" for component in components for signal in signals)
+        columns += [column(name) for name in names if name in variables]
+    return columns
+
+
+def _natural(name: str) -> list[str | int]:
+    return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def _instant(times: Floats) -> Floats:
+    """A solver finds an event this close to its time."""
+    return 1e-8 + 1e-11 * np.abs(times)
+
+
+def _last_rows(times: Floats) -> np.ndarray:
+    """The last row of each instant."""
+    return np.flatnonzero(np.diff(times, append=np.inf) > _instant(times))
+
+
+def _output_rows(times: Floats) -> np.ndarray:
+    """The last row of each instant, less the rows that only an event between two steps caused."""
+    rows = _last_rows(times)
+    since, plain = times[rows] - times[:1], np.diff(rows, prepend=-1) == 1
+    if plain.all() or not plain[1:-1].any():
+        return rows
+    first = since[1:][plain[1:]][0]
+    for step in since[(since > 0) & (since <= first)][::-1]:
+        on_grid = np.abs(since - step * np.round(since / step)) <= 10 * _instant(since)
+        on_grid[-1] = True
+        if on_grid[plain].all() and np.diff(since[on_grid]).max() < 1.5 * step:
+            return rows[on_grid]
+    return rows
+
+
+def _resampled(table: dict[str, Floats], wanted: Floats) -> dict[str, Floats]:
+    """Straight lines between the rows, and NaN beyond the ends."""
+    times = table.pop("time")
+    if not len(times):
+        return {"time": wanted} | {name: np.full(len(wanted), np.nan) for name in table}
+    nearest = times[np.searchsorted(times, wanted - _instant(wanted)).clip(max=len(times) - 1)]
+    at = np.where(np.abs(nearest - wanted) <= _instant(wanted), nearest, wanted)
+    values = {name: np.interp(at, times, table[name], np.nan, np.nan) for name in table}
+    return {"time": wanted} | values
