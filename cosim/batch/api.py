@@ -74,9 +74,8 @@ def sweep(
 
             client = stack.enter_context(connected(scheduler))
         if directory is not None:
-            tables = [
-                Path(given) for given in (vary, cases) if isinstance(given, str | os.PathLike)
-            ]
+            given: list[Any] = [vary, cases]
+            tables = [Path(one).expanduser() for one in given if isinstance(one, str | os.PathLike)]
             with writing(directory):
                 folder.refuse_to_replace(directory, [*study.inputs, *tables])
                 stack.enter_context(folder.locked(directory))

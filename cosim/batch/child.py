@@ -36,9 +36,11 @@ class _Stop(BaseException):
         self.reply = reply
 
 
-def serve() -> NoReturn:
+def serve(lifeline: int | None = None) -> NoReturn:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     _isolate()
+    if lifeline is not None:
+        _hold_on_to(lifeline)
     jobs: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, jobs), daemon=True).start()
 
@@ -67,6 +69,20 @@ def _isolate() -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+
+
+def _hold_on_to(lifeline: int) -> None:
+    """Have Linux end our process group when the parent's end of a pipe closes.
+
+    That also works while native code keeps every Python thread from running.
+    """
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
+            fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGTERM)
+            fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
 
 
 def _listen(requests: IO[bytes], jobs: SimpleQueue[bytes]) -> None:

@@ -206,6 +206,8 @@ class ClusterSweep:
     def _deliver(self, worker: str, entry: Entry, task: _Task) -> None:
         if self._delivered.get((worker, entry), 0) > task.submitted:
             return  # it has arrived since the task was submitted
+        if worker not in self._client.nthreads():
+            return  # Dask would wait long for a worker that is gone
         self._attempts[worker, entry] = self._attempts.get((worker, entry), 0) + 1
         problem = "it does not keep them"
         try:

@@ -21,7 +21,7 @@ from cosim.batch.jobs import Job, Outcome, Reply
 
 _PROGRAM = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from cosim.batch.child import serve; serve()"
+    "from cosim.batch.child import serve; serve(*map(int, sys.argv[2:]))"
 )
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
@@ -43,14 +43,20 @@ class Runner:
     """One process. The constructor does not wait for it, so that several start side by side."""
 
     def __init__(self) -> None:
+        pipe = os.pipe() if sys.platform == "linux" else ()
+        lifeline, self._held = pipe[:1], pipe[1:]
+        arguments = [json.dumps([*map(str, sys.path)]), *map(str, lifeline)]
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM, json.dumps([*map(str, sys.path)])],
+            [sys.executable, "-P", "-c", _PROGRAM, *arguments],
+            pass_fds=lifeline,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             env=dict(os.environ) | dict.fromkeys(_THREAD_LIMITS, "1"),
             start_new_session=True,  # Ctrl-C is the parent's business
         )
+        for end in lifeline:
+            os.close(end)
         self._messages: SimpleQueue[Reply | bool | None] = SimpleQueue()
         self._output = b""
         self._stopping = threading.Lock()
@@ -133,6 +139,8 @@ class Runner:
                 process.wait()
             with suppress(OSError):
                 process.stdin.close()
+            for end in self._held:
+                os.close(end)
 
 
 class Runners:

@@ -25,7 +25,7 @@ Row = tuple[int, list[str]]
 
 _DELIMITERS = ",;\t|"
 _LINES_ABOVE = 50  # the headings are looked for in this many lines
-_LABELS = ("run", "case", "note", "notes", "comment")
+_LABELS = re.compile(r"run|case|label|description|(note|comment|remark)s?")
 _BLANKS = " \t\n\u00a0\u200b"
 
 
@@ -44,7 +44,7 @@ def read_cases(scenario: Scenario, path: Path) -> tuple[list[str], list[dict[str
 
 def _rows(lines: list[str], delimiter: str, start: int = 0) -> list[Row]:
     """The rows from `start` on that are neither empty nor comments, with their line numbers."""
-    kept = ("\n" if re.match(r"\s*#(\s|$)", line) else f"{line}\n" for line in lines[start:])
+    kept = ("\n" if re.match(r"\s*(#(\s|$)|```)", line) else f"{line}\n" for line in lines[start:])
     reader = csv.reader(kept, delimiter=delimiter, skipinitialspace=True)
     rows, line = [], start + 1
     try:
@@ -78,7 +78,7 @@ class _Reader:
         cells = [[_cell(row, column) for _, row in rows] for column in columns]
         names = [headings[column] for column in columns]
         # Only the numbers go into the sheet, which finds their decimal mark.
-        numeric = ["\n".join(cell * is_number(cell) for cell in column) for column in cells]
+        numeric = ["\n".join(cell * _is_number(cell) for cell in column) for column in cells]
         lines = np.array([line for line, _ in rows])
         sheet = Sheet(str(self._path), delimiter, names, [], numeric, lines, True)
         cases: list[dict[str, Any]] = [{} for _ in rows]
@@ -87,7 +87,7 @@ class _Reader:
             read = numbers(sheet, column, None).tolist() if self._takes_numbers(key) else None
             for row, cell in enumerate(cells[column]):
                 self._check_encoding(cell, lines[row])
-                if read and is_number(cell) and not cell.isdecimal():
+                if read and _is_number(cell) and not cell.isdecimal():
                     cell = repr(read[row])
                 if cell:
                     cases[row][key] = value_of(cell)
@@ -122,7 +122,7 @@ class _Reader:
             heading = _cell(headings, column)
             filled = [(at, cell) for at, cells in rows if (cell := _cell(cells, column))]
             numbering = column == 0 and all(cell.isdecimal() for _, cell in filled)
-            if heading and fold(heading) not in _LABELS:
+            if heading and not _LABELS.fullmatch(fold(heading)):
                 columns.append(column)
                 try:
                     self._resolver.find(heading)
@@ -153,6 +153,12 @@ class _Reader:
         if is_file:
             return lambda cell: (self._path.parent / Path(cell).expanduser()).as_posix()
         return cache(lambda cell: typed(self._scenario, key, cell))
+
+
+def _is_number(cell: str) -> bool:
+    """Also one in full-width digits, or with an accountant's minus."""
+    signed = re.fullmatch(r"\((.+)\)|(\d.*)-", cell)
+    return is_number(cell) or is_number(fold((signed[1] or signed[2]) if signed else cell))
 
 
 def _cell(cells: list[str], column: int) -> str:
