@@ -17,7 +17,7 @@ from contextlib import suppress
 from typing import IO, Any
 
 from cosim.fmi.description import MODEL_EXCHANGE
-from cosim.fmi.errors import FmuError
+from cosim.fmi.errors import FmuError, Hung
 from cosim.fmi.host import LOG_LINES
 from cosim.fmi.worker import IDLE, PROGRESS
 
@@ -131,7 +131,7 @@ class ContainedHost:
             return pickle.load(worker.replies)
         except (EOFError, OSError, pickle.UnpicklingError):
             worker.stop()
-            raise FmuError(self._cause_of_death()) from None
+            raise (Hung if worker.late else FmuError)(self._cause_of_death()) from None
         except KeyboardInterrupt:
             worker.stop(patience=0)
             raise

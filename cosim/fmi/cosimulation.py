@@ -74,7 +74,7 @@ class CoSimulation(Instance):
             if stalls > _MAX_STALLS:
                 raise FmuError("it keeps returning from its step without advancing")
             self.time, size = reached, end - reached
-            if size <= 1e-13 * max(end, 1.0):
+            if size <= 1e-13 * max(abs(end), 1.0):
                 self.time = end
                 return True
             if slopes:

@@ -15,3 +15,7 @@ class FmuError(SimulationError):
 
 class Discarded(FmuError):
     """An FMU refused a call that it might accept with a shorter step."""
+
+
+class Hung(FmuError):
+    """A call did not return in time."""

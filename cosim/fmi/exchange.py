@@ -41,7 +41,7 @@ class ModelExchange(Instance):
         self._smooth_inputs = Channel(self.native, [variables[i] for i in self._smooth])
         for variable, value in self.plan.parameters:
             self._smooth_inputs.preset(variable, value)
-        self._line: tuple[float, Sequence[float], Sequence[float] | None] = 0.0, inputs, None
+        self._line: tuple[float, Sequence[float], Sequence[float] | None] = self.time, inputs, None
         self._method, self._step = RK45, math.inf
         self._crowded, self._last_event = 0, -math.inf
         self._iterate()
@@ -157,7 +157,7 @@ class ModelExchange(Instance):
             if not self._feed(values, slopes, may_switch=binding):
                 return False
             while self.time < end:
-                near = _RESOLUTION * max(end, 1.0)
+                near = _RESOLUTION * max(abs(end), 1.0)
                 stop = self._next_event if self._next_event < end - near else end
                 if self._integrate(stop, binding) or self._next_event <= self.time + near:
                     if not binding:
@@ -210,12 +210,12 @@ class ModelExchange(Instance):
         if message:
             raise FmuError(f"its equations could not be integrated ({message.rstrip('.')})")
         self.time, self._states = float(solver.t), solver.y
-        self._step = max(solver.h_abs, _RESOLUTION * max(self.time, 1.0))
+        self._step = max(solver.h_abs, _RESOLUTION * max(abs(self.time), 1.0))
 
     def _locate(self, before: float, states_at: Any) -> None:
         """Bisect the last step, and stop just after the first indicator changes its side."""
         after = self.time
-        while after - before > _RESOLUTION * max(after, 1.0):
+        while after - before > _RESOLUTION * max(abs(after), 1.0):
             middle = (before + after) / 2
             self._place(middle, states_at(middle))
             if self._sides() == self._known_sides:

@@ -22,6 +22,8 @@ class Host(Protocol):
 class LocalHost:
     """Runs the FMU in this process."""
 
+    in_worker = False
+
     def __init__(self) -> None:
         self.instance: Any = None
         self._lines: deque[str] = deque(maxlen=LOG_LINES)
@@ -38,10 +40,14 @@ class LocalHost:
         return getattr(self.instance, method)(*arguments), self.instance.warnings
 
     def _instantiate(self, plan: Plan) -> Any:
+        from cosim.fmi.native import Native
         from cosim.fmi.native2 import Fmi2
         from cosim.fmi.native3 import Fmi3
 
-        native = (Fmi2 if plan.version == 2 else Fmi3)(plan, self.record)
+        if plan.version == 2:
+            native: Native = Fmi2(plan, self.record, in_worker=self.in_worker)
+        else:
+            native = Fmi3(plan, self.record)
         if plan.interface.kind == CO_SIMULATION:
             from cosim.fmi.cosimulation import CoSimulation
 

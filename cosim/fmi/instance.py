@@ -11,7 +11,7 @@ from cosim.fmi.variables import Variable
 
 
 class Instance(ABC):
-    """A running FMU, whose time starts at 0.
+    """A running FMU.
 
     `advance` steps for good. `attempt` steps on trial: unless `accept` follows, whatever is called
     next starts again from where the attempt did.
@@ -20,7 +20,7 @@ class Instance(ABC):
     def __init__(self, native: Native) -> None:
         self.native = native
         self.plan = native.plan
-        self.time = 0.0
+        self.time = self.plan.start_time
         self.warnings: list[str] = []
         self._inputs = Channel(native, self.plan.inputs)
         self._outputs = Channel(native, self.plan.outputs)

@@ -32,16 +32,18 @@ def _logger(environment: int, _name: bytes, status: int, _category: bytes, messa
         log(log_line(status, message))
 
 
-def _callbacks(number: int) -> Any:
+def _callbacks(number: int, formatted: bool) -> Any:
+    """FMPy's formatter of printf arguments serves one logger a process, so only a worker has it."""
     callbacks = fmi2.fmi2CallbackFunctions()
     callbacks.logger = _logger
     callbacks.allocateMemory = fmi2.fmi2CallbackAllocateMemoryTYPE(calloc)
     callbacks.freeMemory = fmi2.fmi2CallbackFreeMemoryTYPE(free)
     callbacks.componentEnvironment = number
-    with suppress(OSError):  # FMPy's formatter of printf arguments is not built for every platform
-        from fmpy.logging import addLoggerProxy
+    if formatted:
+        with suppress(OSError):  # it is not built for every platform
+            from fmpy.logging import addLoggerProxy
 
-        addLoggerProxy(byref(callbacks))
+            addLoggerProxy(byref(callbacks))
     return callbacks
 
 
@@ -50,14 +52,14 @@ class Fmi2(Native):
     state_name = "FMUstate"
     derivatives_name = "GetDerivatives"
 
-    def __init__(self, plan: Plan, log: Log) -> None:
+    def __init__(self, plan: Plan, log: Log, *, in_worker: bool) -> None:
         super().__init__(plan)
         own_solver = plan.interface.kind == CO_SIMULATION
         wrapper = fmi2.FMU2Slave if own_solver else fmi2.FMU2Model
         self.c = load(wrapper, plan.library, plan.interface.identifier)
         self._number = next(_numbers)
-        _logs[self._number] = log
-        self._callbacks = _callbacks(self._number)
+        _logs[self._number] = log if in_worker else lambda text: log(text.replace("%%", "%"))
+        self._callbacks = _callbacks(self._number, formatted=in_worker)
         # Some FMUs keep the pointers to these texts.
         texts = plan.interface.identifier, plan.token, plan.resources.as_uri()
         name, token, resources = self._texts = [text.encode() for text in texts]
@@ -84,7 +86,7 @@ class Fmi2(Native):
         return refs, len(refs), values
 
     def enter_initialisation(self) -> None:
-        self.call("SetupExperiment", 1, self.plan.tolerance, 0.0, 0, 0.0)
+        self.call("SetupExperiment", 1, self.plan.tolerance, self.plan.start_time, 0, 0.0)
         self.call("EnterInitializationMode")
 
     def set_slopes(self, time: float, values: Sequence[float], slopes: Sequence[float]) -> None:

@@ -86,7 +86,8 @@ class Fmi3(Native):
         return refs, len(refs), values, len(values)
 
     def enter_initialisation(self) -> None:
-        self.call("EnterInitializationMode", True, self.plan.tolerance, 0.0, False, 0.0)
+        plan = self.plan
+        self.call("EnterInitializationMode", True, plan.tolerance, plan.start_time, False, 0.0)
 
     def set_slopes(self, time: float, values: Sequence[float], slopes: Sequence[float]) -> None:
         self._line = time, values, slopes

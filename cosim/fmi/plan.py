@@ -25,6 +25,7 @@ class Plan:
     outputs: Sequence[Variable]
     parameters: Sequence[tuple[Variable, Any]]
     tolerance: float
+    start_time: float
     step: float | None
     """The size of every communication step, if that is fixed."""
 

@@ -32,6 +32,7 @@ class Runner:
         outputs: Sequence[Variable] = (),
         parameters: Sequence[tuple[Variable, Any]] = (),
         tolerance: float = 1e-8,
+        start_time: float = 0.0,
         step: float | None = None,
         timeout: float | None = 30.0,
     ) -> None:
@@ -48,6 +49,7 @@ class Runner:
             outputs=tuple(outputs),
             parameters=tuple(parameters),
             tolerance=tolerance,
+            start_time=start_time,
             step=step,
         )
         self.label = label
@@ -105,7 +107,7 @@ class Runner:
         try:
             result, self.warnings = self._host.request(accepted, method, arguments)
         except FmuError as error:
-            raise self._failure(str(error)) from None
+            raise self._failure(str(error), type(error)) from None
         return result
 
     def _finite(self, outputs: list[float]) -> list[float]:
@@ -115,9 +117,9 @@ class Runner:
                     raise self._failure(f"its output {variable.name!r} is {value}")
         return outputs
 
-    def _failure(self, cause: str) -> FmuError:
+    def _failure(self, cause: str, kind: type[FmuError] = FmuError) -> FmuError:
         self.close()
         lines = ["".join(c if c.isprintable() else " " for c in line) for line in self._host.log()]
         lines = list(dict.fromkeys(lines))
         log = "Its log ends:\n  " + "\n  ".join(lines) if lines else "Its log is empty."
-        return FmuError(f"{self.label} failed: {cause}. {log}", lines)
+        return kind(f"{self.label} failed: {cause}. {log}", lines)

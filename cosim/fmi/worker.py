@@ -25,6 +25,8 @@ _UNBUFFERED = 2
 
 
 class _WorkerHost(LocalHost):
+    in_worker = True
+
     def record(self, line: str) -> None:
         os.write(2, line.encode(errors="replace") + b"\n")
 

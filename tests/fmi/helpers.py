@@ -19,7 +19,14 @@ PARAMETERS = {
     **{"r_omega": 2, "r_v": 0.05, "tau_p": 0.1, "tau_q": 1, "beta_v": 0, "beta_q": 0, "lag": 0},
     **{"omega_nom": 376.99111843077515, "k_bus": 0, "q_ratio": 0, "gravity": 0, "period": 0},
     **{"fault": 0, "fault_time": 0, "fixed_step": 0, "longest_step": 1e9, "returns_after": 1e9},
-    **{"ignores_slopes": 0, "weights": 0, "flag": 0, "label": 0},
+    **{
+        "ignores_slopes": 0,
+        "starts_at_zero": 0,
+        "forgets_state": 0,
+        "weights": 0,
+        "flag": 0,
+        "label": 0,
+    },
 }
 SIZES = {"pq": 2, "out": 2, "weights": 3}
 TYPES = {"P32": "Float32", "V32": "Float32", "flag": "Boolean", "label": "String"}

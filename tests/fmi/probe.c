@@ -184,7 +184,8 @@ static Status enter(Model *m, int from, int to) {
 
 Status FMI(ExitInitializationMode)(void *c) {
   Model *m = c;
-  m->next_tick = m->v[period];
+  m->v[ticks] = m->v[period] > 0 ? floor(m->time / m->v[period]) : 0;
+  m->next_tick = (m->v[ticks] + 1) * m->v[period];
   return enter(m, INITIALISING, m->own_solver ? STEPPING : EVENT);
 }
 
@@ -197,7 +198,14 @@ Status STATE(Get)(void *c, void **state) {
   return (Status)OK;
 }
 
-Status STATE(Set)(void *c, void *state) { return memcpy(c, state, sizeof(Model)), (Status)OK; }
+Status STATE(Set)(void *c, void *state) {
+  Model *m = c;
+  const double filtered = m->v[Qavg];
+  memcpy(m, state, sizeof *m);
+  if (m->v[forgets_state]) m->v[Qavg] = filtered;
+  return (Status)OK;
+}
+
 Status STATE(Free)(void *c, void **state) { return free(*state), *state = NULL, (Status)OK; }
 #endif
 
@@ -245,6 +253,7 @@ void *fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2Strin
 }
 
 Status fmi2SetupExperiment(void *c, Boolean a, Real tolerance, Real start, Boolean b, Real stop) {
+  ((Model *)c)->time = ((Model *)c)->v[starts_at_zero] ? 0 : start;
   return enter(c, INSTANTIATED, INSTANTIATED);
 }
 
@@ -307,6 +316,7 @@ void *fmi3InstantiateCoSimulation(fmi3String name, fmi3String token, fmi3String 
 }
 
 Status fmi3EnterInitializationMode(void *c, Boolean a, Real tol, Real start, Boolean b, Real stop) {
+  ((Model *)c)->time = start;
   return enter(c, INSTANTIATED, INITIALISING);
 }
 

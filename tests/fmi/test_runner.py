@@ -121,7 +121,8 @@ def test_a_fixed_step_is_passed_to_the_last_bit(tmp_path):
     ],
 )
 def test_failures_are_named(tmp_path, version, kind, fault, message):
-    with runner(probe(tmp_path, version), kind, [], ["V"], fault=fault, fault_time=0.15) as fmu:
+    settings = {"fault": fault, "fault_time": 0.15, "timeout": 30 if fault == FAIL else None}
+    with runner(probe(tmp_path, version), kind, [], ["V"], **settings) as fmu:
         fmu.start([])
         with pytest.raises(FmuError, match=message):
             fmu.advance([(end, [], None) for end in (0.1, 0.2, 0.3)])

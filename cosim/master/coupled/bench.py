@@ -9,74 +9,109 @@ import math
 from dataclasses import replace
 
 from cosim.errors import InputError
-from cosim.fmi.errors import FmuError
-from cosim.fmi.runner import Runner
+from cosim.fmi.errors import FmuError, Hung
 from cosim.master.coupled.binding import Binding
 from cosim.master.coupled.laws import FormingLaw, Law, Values
 from cosim.master.coupled.unit import LONGEST_HOLD, Defect, Unit
 
-_AT_REST = 1e-7  # p.u. or rad/s, per second
-_IDLE_LIMIT = 10.0
+TIME_CONSTANTS = 24
+"""How many of its filters' time constants a unit may take to come to rest."""
+_AT_REST = 1e-8  # p.u. or rad/s, per second
+_IDLE_LIMIT = 5.0
 _PROBE_LIMIT = 0.25
 _LONGEST_STEP = 0.25
 _STEERING_STEP = 0.02
 _SENSING_STEP = 0.002
+_Q_NUDGE = 0.01
 
 
 class Bench:
-    """`level` is the V, or for a grid-following unit the P, at which the unit idles."""
+    """`level` is the V, or for a grid-following unit the P, at which the unit idles.
 
-    def __init__(self, binding: Binding, law: Law, level: float, tolerance: float) -> None:
+    The unit starts at about `time`, which is negative, so that its FMU's clock is the run's.
+    """
+
+    def __init__(
+        self, binding: Binding, law: Law, level: float, tolerance: float, time: float
+    ) -> None:
         self._binding, self._tolerance, self._level = binding, tolerance, level
         self._forming = isinstance(law, FormingLaw)
         self._law = replace(law, held=level)
         self._h = binding.step or LONGEST_HOLD
-        self._senses_bus = "V_bus" in binding.signals
-        self._bus_drop = 0.0
-        self.warnings = list(binding.warnings)
-        self.unit = self._unit(binding.runner(tolerance))
+        self._start = math.floor(time / self._h) * self._h
+        self._at_rest = _AT_REST / (100 if binding.ours else 1)
+        self._renew(self._start)
 
-    def _unit(self, runner: Runner) -> Unit:
-        law = self._law
+    def _renew(self, clock: float, *, plain: bool = False) -> None:
+        """Make a new instance, whose FMU's clock starts at `clock`."""
+        binding, law = self._binding, self._law
+        self._senses_bus, self._bus_drop = "V_bus" in binding.signals, 0.0
         state: tuple[float, ...] = (self._level,)
         self._signals = [1.0] * self._senses_bus
         if isinstance(law, FormingLaw):
             state = (*(law.keys.p_set, 0.0, 0.0) * 2, self._level)
             self._signals = [law.keys.p_set, 0.0] + [self._level] * self._senses_bus
-        return Unit(self._binding.name, runner, self._binding.ports, law, state)
+        self.warnings = list(binding.warnings)
+        runner = binding.runner(self._tolerance, clock, plain=plain)
+        self.unit = Unit(binding.name, runner, binding.ports, law, state, self._start)
 
     def start(self, omega_nom: float, nudge: float) -> None:
         """Initialise the unit, let it idle, and probe it with a change of `nudge` in its level."""
+        try:
+            if self._probe(omega_nom, nudge) or self._binding.ours:
+                return
+        except (FmuError, InputError) as error:
+            if self._binding.ours or isinstance(error, Hung):
+                raise
+        # Some FMUs refuse a negative time, stand still in it, or switch on only after 0.
+        self.unit.runner.close()
+        self._renew(0.0)
+        if self._probe(omega_nom, nudge):
+            self._warn(f"clock is {-self._start:g} s ahead, as it does not work before time 0")
+
+    def _probe(self, omega_nom: float, nudge: float) -> bool:
+        """Whether the unit responds."""
         self._initialise(omega_nom)
         self._settle(_IDLE_LIMIT)
         self._check_scales(omega_nom)
         if nudge:
-            self._measure_response(nudge)
+            if not self._measure_response(nudge):
+                return False
             self._check_interpolation(nudge)
         self._check_bus_sensing()
+        self._measure_filter()
+        return True
 
     def load(self, signals: Values, level: float) -> None:
         """Bring the unit to rest with these signals from the network, and at this level."""
         self._signals = list(signals)
         self.unit.hold(level)
-        limit = _IDLE_LIMIT
         if isinstance(law := self.unit.law, FormingLaw):
-            limit += 20 * max(law.keys.tau_p, law.keys.tau_q)
             self._bus_drop = level - signals[-1]
-        self._settle(limit, target=level if self._forming else None)
+            limit = 1 + TIME_CONSTANTS * max(law.keys.tau_p, law.keys.tau_q)
+            self._settle(limit, target=level)
+        else:
+            self._settle(_IDLE_LIMIT)
+
+    def wait(self, time: float) -> None:
+        """Stay at rest until a time."""
+        longest = _SENSING_STEP if self._forming and self._senses_bus else _LONGEST_STEP
+        count = math.ceil((time - self.unit.time) / longest - 1e-6)
+        for left in range(count, 0, -1):
+            self._step((time - self.unit.time) / left)
 
     def _initialise(self, omega_nom: float) -> None:
         self.unit.start(self._signals)
-        interface = self._binding.interface
         try:
             sound = self._repeats_steps()
-        except FmuError:
-            if self._binding.ours or not (interface.rollback or self.unit.interpolates):
+        except FmuError as error:
+            has_options = self.unit.reversible or self.unit.interpolates
+            if self._binding.ours or isinstance(error, Hung) or not has_options:
                 raise
             sound = False
         if not sound:
             self.unit.runner.close()
-            self.unit = self._unit(self._binding.runner(self._tolerance, plain=True))
+            self._renew(self.unit.runner.plan.start_time, plain=True)
             self.unit.start(self._signals)
             self.unit.reversible = False
             self._step(self._h)
@@ -87,10 +122,11 @@ class Bench:
     def _repeats_steps(self) -> bool:
         """Take the first step, and say whether it comes out the same after another was tried."""
         unit, zeros = self.unit, [0.0] * len(self._signals)
-        first = again = unit.attempt(self._h, self._signals, zeros)
+        end = unit.time + self._h
+        first = again = unit.attempt(end, self._signals, zeros)
         if unit.reversible:
-            unit.attempt(self._h, [signal + 0.01 for signal in self._signals], zeros)
-            again = unit.attempt(self._h, self._signals, zeros)
+            unit.attempt(end, [signal + 0.01 for signal in self._signals], zeros)
+            again = unit.attempt(end, self._signals, zeros)
         unit.commit()
         return math.dist(first, again) < 1e-9
 
@@ -105,7 +141,7 @@ class Bench:
         turn = angles[1] - angles[0]
         if abs(math.remainder(turn - omega_nom * self._h, math.tau)) < abs(turn) - 1e-6:
             unit.carrier = omega_nom
-        self._forget_speed(unit.carrier * unit.time)
+        self._forget_speed(unit.carrier * (unit.time + unit.origin))
 
     def _forget_speed(self, turned: float) -> None:
         time, (voltage, angle, _, q_avg), _ = self.unit.defect
@@ -127,7 +163,7 @@ class Bench:
             outputs = self._step(h)
             now = self._watched(outputs)
             is_off = self._forming and not outputs[0]  # it may yet switch itself on
-            calm = calm + h if math.dist(now, before) < _AT_REST * h and not is_off else 0.0
+            calm = calm + h if math.dist(now, before) < self._at_rest * h and not is_off else 0.0
             before, longest = now, _LONGEST_STEP
             if target is not None:
                 unit.trim(target, h)
@@ -159,8 +195,8 @@ class Bench:
         if problems:
             raise InputError(problems)
 
-    def _measure_response(self, nudge: float) -> None:
-        """Fit a gain and a first-order lag to its step response, at the half-way point."""
+    def _measure_response(self, nudge: float) -> bool:
+        """Fit a gain and a first-order lag to its step response. False if there is none."""
         unit = self.unit
         course: list[float] = []
         base, started = unit.outputs()[0], unit.time
@@ -186,6 +222,7 @@ class Bench:
         unit.law = replace(unit.law, lag=lag)
         unit.hold(self._level)
         self._settle(_IDLE_LIMIT)
+        return abs(gain) > 1e-6
 
     def _check_interpolation(self, nudge: float) -> None:
         """Some FMUs accept input derivatives and ignore them. Send a change as a slope alone."""
@@ -208,6 +245,20 @@ class Bench:
             base, self._bus_drop = self.unit.outputs()[0], 0.01
             moved = max(abs(self._step(self._h)[0] - base) for _ in range(20))
             self._senses_bus, self._bus_drop = moved > 1e-8, 0.0
+
+    def _measure_filter(self) -> None:
+        """Predict with the FMU's true tau_q, if it gives Qavg: sharing mode magnifies any error."""
+        unit, law = self.unit, self.unit.law
+        if not (unit.measures_q and isinstance(law, FormingLaw)) or self._binding.ours:
+            return
+        base, started = unit.outputs()[3], unit.time
+        self._signals[1] = _Q_NUDGE
+        share = [self._step(self._h)[3] - base for _ in range(10)][-1] / _Q_NUDGE
+        self._signals[1] = 0.0
+        tau_q = (started - unit.time) / math.log1p(-share) if 0 < share < 1 else law.keys.tau_q
+        if abs(tau_q / law.keys.tau_q - 1) > 0.2:
+            keys = law.keys._replace(tau_q=tau_q)
+            unit.law = replace(law, keys=keys, own=keys)
 
     def _warn(self, text: str) -> None:
         self.warnings.append(f"{self.unit.name}: its FMU's {text}.")

@@ -39,7 +39,7 @@ class Binding:
     """Whether we built the FMU, which then needs no worker process."""
     warnings: tuple[str, ...]
 
-    def runner(self, tolerance: float, *, plain: bool = False) -> Runner:
+    def runner(self, tolerance: float, start_time: float, *, plain: bool = False) -> Runner:
         """A new instance. A `plain` one uses neither rollback nor input interpolation."""
         interface = self.interface
         if plain:
@@ -52,6 +52,7 @@ class Binding:
             outputs=self.outputs,
             parameters=self.parameters,
             tolerance=tolerance,
+            start_time=start_time,
             step=self.step,
             timeout=None if self.ours else self.table.timeout,
         )

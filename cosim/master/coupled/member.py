@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from cosim.master.coupled.bench import Bench
 from cosim.master.coupled.binding import Binding
-from cosim.master.coupled.laws import Droop, FollowingLaw, FormingLaw, Law, Values
+from cosim.master.coupled.laws import Droop, FollowingLaw, FormingLaw, Law
 from cosim.master.coupled.unit import Unit
 from cosim.master.steady import OperatingPoint
 from cosim.scenario.conditions import Conditions
+from pycontrol.protocol import OFFLINE
 
 _VOLTAGE_NUDGE = 0.01
 _POWER_NUDGE = 0.05  # of the unit's range
@@ -24,21 +25,29 @@ class Member:
         conditions: Conditions,
         point: OperatingPoint,
         tolerance: float,
+        time: float,
     ) -> None:
         self.table, self.index, self.binding = table, index, binding
-        self.connected = True
+        self.connected = bool(conditions.islands(table)[index] != OFFLINE)
         self._level = float(point.signals[table, "V" if table == "gfm" else "P"][index])
+        at_bus = {"V_bus": point.signals["bus", "V"][conditions.bus_of[table][index]]}
+        self._signals = [
+            float(at_bus[key] if key in at_bus else point.signals[table, key][index])
+            for key in binding.signals
+        ]
+        self._declared = {}
         law: Law
         if table == "gfm":
             keys = Droop(*(float(conditions[table, key][index]) for key in Droop._fields))
             law = FormingLaw(keys, keys, takes_offset="V_offset" in binding.table.signals)
+            self._declared = keys._asdict()
             idle, self._nudge = keys.v_set, _VOLTAGE_NUDGE
         else:
             low, high = (float(conditions[table, key][index]) for key in ("p_min", "p_max"))
             law, idle = FollowingLaw(), self._level
             self._nudge = _POWER_NUDGE * min(high - low, 10.0)
             self._nudge *= -1 if idle > (low + high) / 2 else 1
-        self._bench = Bench(binding, law, idle, tolerance)
+        self._bench = Bench(binding, law, idle, tolerance, time)
 
     @property
     def unit(self) -> Unit:
@@ -49,16 +58,19 @@ class Member:
         from_fmu = [f"{self.unit.name}: its FMU: {text}." for text in self.unit.runner.warnings]
         return [*self._bench.warnings, *from_fmu]
 
-    def warm_up(self, signals: Values, *, connected: bool, omega_nom: float) -> None:
-        """Bring it to rest at the operating point, with the command that keeps it there."""
+    def warm_up(self, omega_nom: float) -> None:
+        """Bring it to rest on its own, at the operating point."""
         self._bench.start(omega_nom, self._nudge)
-        if connected or self.table == "gfl":
-            self._bench.load(signals, self._level)
+        if self.connected or self.table == "gfl":
+            self._bench.load(self._signals, self._level)
+
+    def release(self, time: float) -> None:
+        """Wait until a time, and then obey a command, which at first keeps it where it is."""
+        self._bench.wait(time)
         unit = self.unit
         assert unit.law.held is not None
-        unit.command = unit.law.command_for(unit.law.held, unit.state)
-        unit.restart_clock()
-        self.connect(connected)
+        unit.time, unit.command = time, unit.law.command_for(unit.law.held, unit.state)
+        self.connect(self.connected)
 
     def connect(self, connected: bool) -> None:
         """A tripped grid-forming unit stands by: P = p_set, Q = 0, and V is held at v_set."""
@@ -77,8 +89,9 @@ class Member:
         """Change a droop key. An FMU of ours is told; for any other, the law adds the change."""
         unit, law = self.unit, self.unit.law
         assert isinstance(law, FormingLaw)
-        if getattr(law.keys, key) == value:
+        if self._declared[key] == value:
             return
+        self._declared[key] = value
         keys, own = law.keys._replace(**{key: value}), law.own
         variable = self.binding.fmu.description.variables.get(key) if self.binding.ours else None
         if variable and (variable.causality == "input" or variable.variability == "tunable"):

@@ -41,6 +41,7 @@ class Network:
         signals: Sequence[str],
         start_values: Mapping[str, float],
         tolerance: float,
+        time: float,
     ) -> None:
         self.variables = variables = fmu.description.variables
         self.has_states = fmu.description.n_states > 0
@@ -57,7 +58,7 @@ class Network:
         self._n_driven = len(driven)
         self._given = {n: v for n, v in start_values.items() if n not in self._places}
         self._pending: dict[str, float] = {}
-        self._time = self._origin = self._trial_end = 0.0
+        self._time = self._trial_end = time
         self._runner = Runner(
             fmu,
             fmu.interface(),
@@ -66,12 +67,12 @@ class Network:
             outputs=[variables[name] for name in signals],
             parameters=[(variables[n], v) for n, v in self._given.items() if n in variables],
             tolerance=tolerance,
+            start_time=time,
             timeout=None,
         )
 
-    def start(self) -> Floats:
-        """Initialise, and give q."""
-        return np.array(self._runner.start(self._values.tolist()).outputs)
+    def start(self) -> None:
+        self._runner.start(self._values.tolist())
 
     def set(self, names: Iterable[str], values: Floats, slopes: Floats | None = None) -> None:
         """Set those of the variables that exist. It takes effect at the next `evaluate`."""
@@ -98,7 +99,7 @@ class Network:
         self._values[: self._n_driven] = start_outputs
         self._slopes[: self._n_driven] = (end_outputs - start_outputs) / (end - self._time)
         self._trial_end = end
-        leg = end + self._origin, self._values.tolist(), self._slopes.tolist()
+        leg = end, self._values.tolist(), self._slopes.tolist()
         signals = self._runner.attempt([leg])
         if signals is None:
             raise Unsolved(leg)
@@ -131,17 +132,12 @@ class Network:
             self.evaluate(driven)
         return columns.reshape(len(driven), len(base)).T
 
-    def restart_clock(self) -> None:
-        """Call the present time 0."""
-        self._origin += self._time
-        self._time = 0.0
-
     def close(self) -> None:
         self._runner.close()
 
 
 def explain(error: FmuError) -> str:
-    """A failure in few words. The network's clock is left out: it includes the warm-up."""
+    """A failure in few words. The network's own are the best, less their time."""
     if str(error).startswith(LABEL) and error.log:
         return re.sub(r"^\[\w+\] (at t = \S+ s, )?", "", error.log[-1])
     return str(error)

@@ -14,7 +14,7 @@ from cosim.master.coupled.member import Member
 from cosim.master.coupled.network import Network, explain
 from cosim.master.coupled.stepper import Stepper
 from cosim.master.coupled.unit import LONGEST_HOLD
-from cosim.master.coupled.warmup import settle
+from cosim.master.coupled.warmup import LEAST_TIME, durations, settle
 from cosim.master.plant import SIGNALS, Columns, Controls
 from cosim.master.steady import OperatingPoint
 from cosim.scenario.conditions import Conditions
@@ -38,7 +38,8 @@ class CoupledPlant:
         self.time = 0.0
         self.warnings: list[str] = []
         tolerance = build.scenario.simulation.tolerance
-        self._fmu_tolerance = min(tolerance, 1e-6)
+        # The loop magnifies an FMU's own error a hundredfold, and more in sharing mode.
+        self._fmu_tolerance = min(max(tolerance / 100, 1e-10), 1e-8)
         self._tolerance = min(max(50 * tolerance, 1e-6), 1e-2)
         self._omega_nom = math.tau * build.scenario.system.frequency_hz
         self._members: list[Member] = []
@@ -49,37 +50,54 @@ class CoupledPlant:
         self._offsets, self._start_offsets = np.zeros((2, len(build.scenario.gfm)))
 
     def start(self, conditions: Conditions) -> Controls:
+        """Warm up in negative time. If t = 0 comes too soon, begin again with more time."""
         point = self._build.steady_state(conditions)
         with self._explained():
-            controls = self._warm_up_apart(conditions, point)
-            controls = settle(self, conditions, controls, point.controls, self._own_warnings)
+            for duration in durations(conditions, self._build.bindings):
+                self.close()
+                controls = self._warm_up_apart(conditions, point, -duration)
+                rest = controls and settle(self, conditions, controls, point.controls)
+                if rest and not rest.hurried:
+                    break
+            if rest is None:
+                raise SimulationError(
+                    f"the units did not come to rest in {duration:g} s of warm-up"
+                )
             self._turn_to(point, conditions)
-        self._stepper.restart_clock()
-        self.time, self._running = 0.0, True
-        return controls
+            self._own_warnings = rest.warnings
+            self._stepper.forget_errors()
+            self._running = True
+        return rest.controls
 
-    def _warm_up_apart(self, conditions: Conditions, point: OperatingPoint) -> Controls:
-        """Rest the network and each unit at the declared steady state, and join them."""
+    def _warm_up_apart(
+        self, conditions: Conditions, point: OperatingPoint, start: float
+    ) -> Controls | None:
+        """Rest each unit at the declared steady state, and join them. None if it is too late."""
+        self._members = []
         for (table, index), binding in self._build.bindings.items():
             self._members.append(
-                Member(table, index, binding, conditions, point, self._fmu_tolerance)
+                Member(table, index, binding, conditions, point, self._fmu_tolerance, start)
             )
+        for member in self._members:
+            member.warm_up(self._omega_nom)
+        self.time = math.floor(max(member.unit.time for member in self._members)) + 1.0
+        if self.time > -LEAST_TIME:
+            return None
+        u = point.controls.u.copy()
+        for member in self._members:
+            member.release(self.time)
+            if member.table == "gfm":
+                member.unit.turn_to(float(point.signals["gfm", "delta"][member.index]))
+                u[member.index] = member.unit.command * member.connected
         self._network = network = Network(
             self._build.network,
             driven=[self._name(m, key) for m in self._members for key in _DRIVEN[m.table]],
             signals=[self._name(m, key) for m in self._members for key in m.binding.signals],
             start_values=self._build.start_values(conditions, point),
             tolerance=self._fmu_tolerance,
+            time=self.time,
         )
-        signals = iter(network.start().tolist())
-        u = point.controls.u.copy()
-        for member in self._members:
-            connected = conditions.islands(member.table)[member.index] != OFFLINE
-            own = [next(signals) for _ in member.binding.signals]
-            member.warm_up(own, connected=bool(connected), omega_nom=self._omega_nom)
-            if member.table == "gfm":
-                member.unit.turn_to(float(point.signals["gfm", "delta"][member.index]))
-                u[member.index] = member.unit.command * connected
+        network.start()
         self._stepper = Stepper(network, [m.unit for m in self._members], self._tolerance)
         self._lay_out_rows(network)
         return Controls(u, point.controls.P_ref)

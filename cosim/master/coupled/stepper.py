@@ -16,6 +16,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from cosim.master.coupled.laws import FormingLaw
 from cosim.master.coupled.network import Network, Unsolved
 from cosim.master.coupled.unit import LONGEST_HOLD, Unit
 
@@ -26,7 +27,7 @@ _SHORTEST_STEP = 2.5e-4  # once the transient of a jump has passed
 _LONGEST_STEP = 0.05
 _MAX_ITERATIONS = 6
 _NUDGE = 1e-4
-_ROUNDING = 1e-9
+_ROUNDING = 2e-8
 _BANDS_PER_OCTAVE = 4
 _CACHE_ENTRIES = 2e7
 _MEMORY = 0.05  # s; a briefer error has that much less effect
@@ -37,20 +38,20 @@ class Stepper:
         self.network, self.units, self.tolerance = network, units, tolerance
         borders = [0, *accumulate(unit.n_signals for unit in units)]
         self._slices = [slice(*pair) for pair in pairwise(borders)]
-        self._predicted = [unit for unit in units if not unit.reversible or unit.step]
-        self._hold = max((unit.step or 0.0 for unit in units), default=0.0)
-        blind = [unit.step or LONGEST_HOLD for unit in self._predicted]
-        self._shortest = min([LONGEST_HOLD, *blind]) if blind else _SHORTEST_STEP
-        self._blind_step = min(blind, default=0.0)
+        self._hold = max(unit.step or 0.0 for unit in units)
+        # Steps shorter than a unit's own do not predict it better, nor remove its rounding.
+        useful = [unit.step or (LONGEST_HOLD if unit.rounds else _SHORTEST_STEP) for unit in units]
+        blind = [h for h, u in zip(useful, units, strict=True) if u.step or not u.reversible]
+        self._blind_step = min(blind, default=_SHORTEST_STEP)
+        self._shortest = min(LONGEST_HOLD, self._blind_step)
         self._inverses: dict[int, tuple[float, Floats]] = {}
-        self.time = 0.0
+        self.time = units[0].time
         self.error = self._recent_error = 0.0
         """The largest coupling error that the step size could not keep within the tolerance."""
         self.error_time = 0.0
-        self.steps = 0
         self._y = self.outputs()
         self._restart(network.evaluate(self._y))
-        self._feedthrough = network.feedthrough()
+        self._measure_network()
 
     def outputs(self) -> Floats:
         return np.array([value for unit in self.units for value in unit.outputs()[:2]])
@@ -61,13 +62,26 @@ class Stepper:
         q = self.network.evaluate(self._y)
         if switched:
             self._inverses.clear()
-            self._feedthrough = self.network.feedthrough()
+            self._measure_network()
         if switched or max(_largest(q - self.q), _largest(self._y - before)) > self.tolerance / 2:
             self._restart(q)
 
     def signals_now(self) -> Floats:
         """q for the FMUs' true outputs."""
         return self.network.evaluate(self._y)
+
+    def _measure_network(self) -> None:
+        """Take dq/dy, and keep the step below 3 / w, as the rule is stable only up to 4.5 / w.
+
+        The fastest swing has w^2 <= 2 max(r_omega / tau_p dP/ddelta).
+        """
+        self._feedthrough = self.network.feedthrough()
+        swings = [
+            unit.law.keys.r_omega / unit.law.keys.tau_p * self._feedthrough[part.start, 2 * k + 1]
+            for k, (unit, part) in enumerate(zip(self.units, self._slices, strict=True))
+            if isinstance(unit.law, FormingLaw)
+        ]
+        self._longest = 3 / max(math.sqrt(2 * _largest(np.array(swings))), 3 / _LONGEST_STEP)
 
     def _restart(self, q: Floats) -> None:
         """Forget the past, after a jump."""
@@ -77,20 +91,14 @@ class Stepper:
         self._bend = np.zeros_like(self.q)
         self._last_h, self._h, self._since = 0.0, FIRST_STEP, self.time
 
-    def restart_clock(self) -> None:
-        """Call the present time 0, and forget the errors so far."""
-        self._since -= self.time
-        self.time = self.error = self._recent_error = 0.0
-        self.steps = 0
-        self.network.restart_clock()
-        for unit in self.units:
-            unit.restart_clock()
+    def forget_errors(self) -> None:
+        self.error = self._recent_error = 0.0
 
     def advance(self, stop: float) -> None:
         miss = 0.0
-        while (left := stop - self.time) > 1e-12 * max(stop, 1.0):
+        while (left := stop - self.time) > 1e-12 * max(abs(stop), 1.0):
             floor = min(max((self.time - self._since) / 10, FIRST_STEP), self._shortest)
-            wanted = min(max(self._h, floor), _LONGEST_STEP)
+            wanted = min(max(self._h, floor), self._longest)
             pieces = math.ceil(left / wanted - 1e-6)
             end = stop if pieces <= 1 else self.time + left / pieces
             miss = self._step(end, may_reject=wanted > floor and end - self.time > floor)
@@ -125,7 +133,6 @@ class Stepper:
         self._mean = q - line_slope * (h / 2)
         self.q, self._slope, self._y_slope, self._bend = q, slope, y_slope, bend
         self.time, self._last_h = end, h
-        self.steps += 1
         # A fixed step turns q into a staircase. Its mean is exact, also over the step of a jump.
         staircase = q_bend * self._hold**2 / 8 if end - self._since > self._hold else 0.0
         lasting = max(error, miss, staircase)
@@ -146,7 +153,7 @@ class Stepper:
         self._y = self.outputs()
         miss = _largest(self._feedthrough @ misses)
         if miss > 0:
-            limit = 0.85 * max(h, self._blind_step) * math.sqrt(self.tolerance / miss)
+            limit = 0.85 * max(h, self._blind_step) * math.sqrt(2 * self.tolerance / miss)
             self._h = min(self._h, max(limit, self._blind_step))
         return miss
 
@@ -169,12 +176,11 @@ class Stepper:
             residual = self.network.attempt(end, self._y, y) - q
             size = _largest(residual)
             q = q + self._correction(band, gain, residual)
-            # Accepting the first guess makes the step explicit, which lets small errors grow.
-            enough = self.tolerance / 4
-            if iteration == 0:
-                enough = min(enough, _largest(q - self.q) / 20 + _ROUNDING)
-            if size <= enough:
+            # A residual that is not small beside the step's own change lets small errors grow.
+            if size <= min(self.tolerance / 4, _largest(q - self.q) / 100 + _ROUNDING):
                 return q, y, slope, 0.0
+            if size <= self.tolerance / 4 and size > last / 2:
+                return q, y, slope, 0.0  # the FMUs' own noise is all that is left
             if size > last / 3 and not fresh and iteration < _MAX_ITERATIONS - 1:
                 self._linearise(band, gain, end, q, lean, anchor, again=True)
                 fresh = True
@@ -207,7 +213,7 @@ class Stepper:
     ) -> None:
         """Keep (I - J)^-1 for steps of about this size, where J = dq/dy dy/dq over a step."""
         if again:
-            self._feedthrough = self.network.feedthrough()
+            self._measure_network()
         y = self._units(end, q, lean * q - anchor)
         by_signal = np.zeros((len(y), len(q)))
         for k in range(max(unit.n_signals for unit in self.units)):

@@ -62,15 +62,20 @@ class Defect(NamedTuple):
 
 
 class Unit:
-    """Times are the master's, and the FMU's are `origin` later."""
+    """It starts at the master's `time`. The FMU's clock is `origin` ahead of the master's."""
 
-    def __init__(self, name: str, runner: Runner, ports: Ports, law: Law, state: State) -> None:
+    def __init__(
+        self, name: str, runner: Runner, ports: Ports, law: Law, state: State, time: float
+    ) -> None:
         self.name, self.runner, self.ports = name, runner, ports
         self.law, self.state = law, state
         self.step = runner.plan.step
         self.reversible = self.interpolates = False
+        ports_used = (*runner.plan.inputs, *runner.plan.outputs)
+        self.rounds = any(v.type not in ("Real", "Float64") for v in ports_used)
+        """Whether a signal is an integer or Float32, on which Newton's method cannot converge."""
         self.n_signals = len(ports.inputs) - 1
-        self.time = self.origin = 0.0
+        self.time, self.origin = time, runner.plan.start_time - time
         self.command = self.rate = 0.0
         """u or P*, and its slope."""
         self.carrier = 0.0
@@ -80,10 +85,10 @@ class Unit:
         self.standby: Values = ()
         """What it sees in place of the first of the network's signals, while disconnected."""
         zeros = [0.0] * len(law.OUTPUTS)
-        self.defect = Defect(0.0, zeros, zeros)
+        self.defect = Defect(time, zeros, zeros)
         given = {law.OUTPUTS[place] for place, _, _ in ports.outputs}
         self.has_angle, self._has_speed = "delta" in given, "omega" in given
-        self._measures_q = "Qavg" in given
+        self.measures_q = "Qavg" in given
         self._spans: list[Span] = []
         self._trial: tuple[Span, State, Defect | None]
 
@@ -92,10 +97,7 @@ class Unit:
         command = self.law.command(self.state, self.command, self.defect.values)
         started = self.runner.start(self._scaled([*values, command]))
         self.interpolates = started.interpolates
-        # Newton's method cannot converge on signals that are rounded.
-        plan = self.runner.plan
-        precise = all(v.type in ("Real", "Float64") for v in (*plan.inputs, *plan.outputs))
-        self.reversible = started.reversible and precise
+        self.reversible = started.reversible and not self.rounds
 
     def outputs(self) -> list[float]:
         own = self.law.outputs(self.state)
@@ -128,13 +130,6 @@ class Unit:
         self.state = turned(self.state)
         self._spans = [span._replace(state=turned(span.state)) for span in self._spans]
 
-    def restart_clock(self) -> None:
-        """Call the present time 0."""
-        shift, self.time = self.time, 0.0
-        self.origin += shift
-        self.defect = self.defect._replace(time=self.defect.time - shift)
-        self._spans = [s._replace(start=s.start - shift, end=s.end - shift) for s in self._spans]
-
     def attempt(self, end: float, values: Values, slopes: Values) -> tuple[float, float]:
         """The two outputs that go to the network at `end`, if its signals follow these lines."""
         if count := len(self.standby):
@@ -143,7 +138,7 @@ class Unit:
         state, defect = span.state_at(end), None
         if self.reversible:
             defect = self._run(span, state, self.defect, on_trial=True)
-            if defect and self._measures_q and self._misjudged_q(defect):
+            if defect and self.measures_q and self._misjudged_q(defect):
                 defect = self._run(span, state, defect, on_trial=True)
         self._trial = span, state, defect
         time, base, slope = defect or self.defect
@@ -230,7 +225,7 @@ class Unit:
         span = spans[0] if len(spans) == 1 else _span_at(spans, time, side)
         state = state or (span.state if time == span.start else span.state_at(time))
         command = span.command + span.rate * (time - span.start)
-        return span.law.command(state, command, guess.at(time) if self._measures_q else _NO_DEFECT)
+        return span.law.command(state, command, guess.at(time) if self.measures_q else _NO_DEFECT)
 
     def _scaled(self, values: Values) -> list[float]:
         return [a * value + b for (a, b), value in zip(self.ports.inputs, values, strict=True)]

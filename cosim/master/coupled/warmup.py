@@ -1,13 +1,17 @@
 """Running the closed loop before t = 0, until it rests with the units as they really are.
 
-The steady state depends on neither the gain nor the sample period, so the warm-up has its own. A
-design that is unstable under the scenario's gain still starts at rest.
+The steady state depends on neither the gain nor the sample period, so the warm-up may choose
+them. A design that is unstable under the scenario's gain still starts at rest.
 """
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from cosim.master.coupled.bench import TIME_CONSTANTS
 from cosim.master.plant import Columns, Controls, Plant
 from cosim.master.rows import Diverged, RowBuffer
 from cosim.master.sampling import measure
@@ -16,7 +20,9 @@ from pycontrol import ExactController
 from pycontrol.protocol import OFFLINE, Floats
 
 _HOLD, _RAMP = 0.1, 0.4
-_LIMIT = 120.0  # s, or 40 filter time constants
+_PERIOD = _HOLD + _RAMP
+LEAST_TIME = 2 * _PERIOD
+_DURATIONS = (6.0, 60.0, 240.0)
 _AT_REST = 1e-6  # the change in one period
 _NOTICEABLE = 1e-4
 _PATIENCE = 30  # periods without a new least change, after which only noise is left
@@ -24,29 +30,39 @@ _VOLTAGE_RATE = 0.1  # p.u./s, the fastest that the warm-up moves a voltage refe
 _NO_TIMES = np.empty(0)
 
 
-def settle(
-    plant: Plant, conditions: Conditions, start: Controls, declared: Controls, warnings: list[str]
-) -> Controls:
+class Rest(NamedTuple):
+    controls: Controls
+    hurried: bool
+    """Whether the plant was still settling at t = 0."""
+    warnings: list[str]
+
+
+def durations(conditions: Conditions, external: Iterable[tuple[str, int]]) -> list[float]:
+    """How long before t = 0 to begin. The first is enough for units that match their keys."""
+    slowest = np.maximum(conditions["gfm", "tau_p"], conditions["gfm", "tau_q"])
+    apart = max((slowest[index] for table, index in external if table == "gfm"), default=0.0)
+    scale = max(1.0, slowest.max() / 2)
+    return [math.ceil(TIME_CONSTANTS * apart + together * scale) for together in _DURATIONS]
+
+
+def settle(plant: Plant, conditions: Conditions, start: Controls, declared: Controls) -> Rest:
     """Go from the controls that held each unit apart to those that hold the closed loop."""
     loop = _Loop(plant, conditions, start)
-    distance = loop.voltage_distance(declared)
-    loop.ramp_to(declared, float(np.clip(distance / _VOLTAGE_RATE, _HOLD, _LIMIT / 4)))
-    slowest = max(conditions["gfm", "tau_p"].max(), conditions["gfm", "tau_q"].max())
-    stop = plant.time + max(_LIMIT, 40 * slowest)
+    blend = math.ceil(loop.voltage_distance(declared) / _VOLTAGE_RATE / _PERIOD) * _PERIOD
+    loop.ramp_to(declared, min(max(blend, _PERIOD), -plant.time - _PERIOD))
     least, stalled, calm = np.inf, 0, 0
-    while calm < 2:
+    while calm < 2 and stalled <= _PATIENCE and plant.time < -_PERIOD / 2:
         change, name = loop.period()
         calm = calm + 1 if change < _AT_REST else 0
         least, stalled = (change, 0) if change < 0.98 * least else (least, stalled + 1)
-        if plant.time > stop or stalled > _PATIENCE:
-            if change > _NOTICEABLE:
-                warnings.append(
-                    f"The plant did not settle in {plant.time:.0f} s of warm-up: {name} still "
-                    f"moved by {change:.1g} in {_HOLD + _RAMP:g} s, so the run does not start at "
-                    "rest. Check that each vendor's FMU agrees with its unit's droop keys."
-                )
-            break
-    return loop.controls
+    plant.run(_NO_TIMES, _NO_TIMES, 0.0)
+    warning = (
+        f"The plant did not settle in the warm-up: {name} still moved by {change:.1g} in "
+        f"{_PERIOD:g} s, so the run does not start at rest. Check that each vendor's FMU agrees "
+        "with its unit's droop keys."
+    )
+    hurried = change > 3 * _AT_REST and stalled <= _PATIENCE
+    return Rest(loop.controls, hurried, [warning] * (change > _NOTICEABLE))
 
 
 class _Loop:
@@ -57,7 +73,10 @@ class _Loop:
         self._controller = ExactController()
         self._softness = 1 + conditions["gfm", "beta_v"]
         self._online = conditions.islands("gfm") != OFFLINE
-        self._gain = min(1.0, 2 * float(self._softness.min()))
+        softness = float(self._softness.min())
+        self._gain = min(
+            1.0, float(np.clip(conditions.setting("gain"), 2 * softness, 6 * softness))
+        )
         self._last_move = np.zeros(len(controls.u))
         self._watched = np.ones(len(columns), bool)
         for field in (("gfm", "delta"), ("bus", "angle")):
