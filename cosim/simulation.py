@@ -63,7 +63,7 @@ def simulate(
     study = Study(twin)
     analysis = summarise(study, brief=True) if known else None
     early = wording.warnings(study) if known else []
-    scenario, schedule = _resolved(scenario, study.gain)
+    scenario, schedule = _resolved(scenario, study)
     timing = {"build_s": built - started, "analysis_s": perf_counter() - built}
     for message in early:
         warn(message) if warn else warnings.warn(message, RunWarning, stacklevel=2)
@@ -99,17 +99,16 @@ def simulate(
     return result
 
 
-def _resolved(scenario: Scenario, gain: float | None) -> tuple[Scenario, Schedule]:
+def _resolved(scenario: Scenario, study: Study) -> tuple[Scenario, Schedule]:
     """The scenario with the chosen gain in place of "auto", and its schedule."""
-    control = scenario.control
-    if gain is not None:
-        control = control.model_copy(update={"gain": gain})
+    if study.gain is not None:
+        control = scenario.control.model_copy(update={"gain": study.gain})
         scenario = scenario.model_copy(update={"control": control})
-    schedule = Schedule(scenario)
-    if control.enabled and gain is None:
-        # The twin has no steady state, but a vendor's unit might. With Qavg still, u moves V by
-        # 1 / (1 + beta_v), so this gain cannot overshoot.
-        schedule.conditions.change(GAIN, min(1.0, 1 + schedule.conditions["gfm", "beta_v"].min()))
+    schedule = study.script.schedule(scenario)
+    # Where the twin has no steady state, a vendor's unit still might. While Qavg stands still,
+    # u moves V by 1 / (1 + beta_v), so a gain of 1 + beta_v does not overshoot.
+    cautious = min(1.0, 1 + schedule.conditions["gfm", "beta_v"].min())
+    schedule.conditions.change(GAIN, study.gain or cautious)
     return scenario, schedule
 
 

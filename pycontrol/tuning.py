@@ -61,7 +61,9 @@ def _crossings(loop: Loop) -> list[float]:
         angles = np.linspace(angles[rows, columns], angles[rows, columns + 1], 33, axis=1)
         if not len(angles):
             break
-    inverse = inverse_gain(np.append(angles[:, 16], math.pi)).real
+    integrates = np.abs(poles - 1).min() < 1e-6  # then z = 1 belongs to the gain zero
+    ends = [math.pi] if integrates else [0.0, math.pi]
+    inverse = inverse_gain(np.append(angles[:, 16], ends)).real
     return sorted((1 / inverse[(inverse > 1 / _MOST) & (inverse < 1 / _LEAST)]).tolist())
 
 

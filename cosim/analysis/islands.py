@@ -1,11 +1,11 @@
 """Each island at an operating point as a linear plant, and the loops that the controller closes."""
 
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from cosim.master.linear import Part, linearise
+from cosim.analysis.reduction import reduced_plant
+from cosim.master.linear import Linearisation, Part
 from cosim.master.steady import OperatingPoint
 from cosim.master.system import PlantSystem
 from cosim.scenario.conditions import Conditions
@@ -14,6 +14,9 @@ from pycontrol.protocol import OFFLINE, Floats, GflUnits, GfmUnits, Ints, Measur
 from pycontrol.sampled import LinearPlant, Loop, close_loop, sample
 from pycontrol.teams import Team, form_teams
 
+MOST_STATES = 400
+"""A larger island is analysed through a reduced plant."""
+
 _INPUTS = [("gfm", "u"), ("gfl", "P_ref")]
 _OUTPUTS = [("gfm", "V"), ("gfm", "Qavg"), ("gfm", "P"), ("gfl", "P")]
 _TIE = 1e-8  # a steady state this near a constraint's corner is on it
@@ -21,19 +24,33 @@ _MOST_TIED = 3
 _MOST_BRANCHES = 8
 
 
-@dataclass(frozen=True)
+Branch = tuple[list[int], list[int], bool, int]
+"""The arguments of `close_loop`."""
+
+
 class Island:
-    plant: LinearPlant
-    """Its states are the FMU's, with the angles relative to the first grid-forming unit's."""
-    owners: Ints
-    """The unit, numbered as an agent, of each of the FMU's states in the plant; -1 for angles."""
-    basis: Floats | None
-    """If the plant is a reduced one, its states' directions among the FMU's."""
-    loops: list[Loop]
-    """One, or on a corner of the constraints one for each side."""
-    voltage: str
-    dispatch: str
-    """The constraints that are active, in words."""
+    """One live island, with its angles relative to its first grid-forming unit's."""
+
+    def __init__(self, linear: Linearisation, part: Part, law: "_Law", owners: Ints) -> None:
+        self._linear, self._part, self._branches = linear, part, law.branches()
+        self.voltage, self.dispatch = law.voltage, law.dispatch
+        """The constraints that are active, in words."""
+        self.owners = np.where(np.isin(part.kept, part.angles), -1, owners[part.kept])
+        """The unit, numbered as an agent, of each state; -1 for the angles."""
+        self.basis: Floats | None = None
+        """If the plant is a reduced one, its states' directions among the FMU's."""
+        if len(part.kept) > MOST_STATES:
+            self.plant, self.basis = reduced_plant(linear, part)
+        else:
+            self.plant = self.whole_plant()
+
+    def whole_plant(self) -> LinearPlant:
+        return self._linear.plant(self._part)
+
+    def loops(self, hold: float, ramp: float) -> list[Loop]:
+        """One, or on a corner of the constraints one for each side."""
+        sampled = sample(self.plant, hold, ramp)
+        return [close_loop(sampled, *branch) for branch in self._branches]
 
 
 def measurements(conditions: Conditions, point: OperatingPoint) -> Measurements:
@@ -74,7 +91,7 @@ def linear_islands(
 ) -> list[Island]:
     """The live islands. A unit that stands by is in none, as nothing couples it to the rest."""
     control = system.model.scenario.control
-    linear = linearise(system, point, _INPUTS, _OUTPUTS)
+    linear = Linearisation(system, point, _INPUTS, _OUTPUTS)
     teams = form_teams(now)[0] if control.enabled else []
     labels = np.concatenate([now.gfm.island, now.gfl.island])
     islands = []
@@ -83,11 +100,7 @@ def linear_islands(
         law = _Law(now, own)
         states = np.flatnonzero(labels[owners] == label)
         part = Part(states, point.angles[now.gfm.island == label], law.inputs(), law.outputs())
-        plant, basis = linear.plant(part)
-        sampled = sample(plant, control.hold, control.ramp)
-        loops = [close_loop(sampled, *branch) for branch in law.branches()]
-        of_states = np.where(np.isin(part.kept, part.angles), -1, owners[part.kept])
-        islands.append(Island(plant, of_states, basis, loops, law.voltage, law.dispatch))
+        islands.append(Island(linear, part, law, owners))
     return islands
 
 
@@ -126,8 +139,8 @@ class _Law:
     def outputs(self) -> Floats:
         return np.reshape(self._rows, (len(self._rows), 3 * self._n + self._n_gfl))
 
-    def branches(self) -> list[tuple[list[int], list[int], bool, int]]:
-        """The arguments of `close_loop`. Teams that share an island can trade power freely."""
+    def branches(self) -> list[Branch]:
+        """Teams that share an island can trade power, which adds directions of rest."""
         branches = []
         for _, choice in zip(range(_MOST_BRANCHES), product(*self._choices), strict=False):
             inputs, outputs = ([pair[k] for pair in choice if pair] for k in (0, 1))

@@ -7,20 +7,33 @@ from typing import Any
 import numpy as np
 
 from cosim.analysis.islands import Island
-from pycontrol.protocol import Floats
+from pycontrol.protocol import Floats, Ints
 
 Mode = dict[str, Any]
 
 _MOST_UNITS = 4
+_MOST_WHOLE, _OF_A_REDUCED_PLANT = 2000, 6
 _REAL = 1e-6  # rounding splits a repeated eigenvalue by about this much
 _NOTABLE_SHARE = 0.25  # of the leading unit's participation
 
 
-def modes(islands: Sequence[Island], names: Sequence[str]) -> list[Mode]:
-    """Slowest first, with one of each complex pair."""
-    found = [mode for island in islands for mode in _eigenpairs(island, len(names))]
-    found.sort(key=lambda mode: -mode[0].real)
-    return [_described(value, shares, names) for value, shares in found]
+def modes(islands: Sequence[Island], names: Sequence[str], *, whole: bool = False) -> list[Mode]:
+    """Slowest first, with one of each complex pair.
+
+    A reduced plant gives only its slowest, unless `whole` asks for the plant itself.
+    """
+    found = []
+    for island in islands:
+        A, basis = island.plant.A, island.basis
+        if basis is not None and whole and len(basis) <= _MOST_WHOLE:
+            A, basis = island.whole_plant().A, None
+        own = sorted(_eigenpairs(A, basis, island.owners, len(names)), key=_rate)
+        found += own if basis is None else own[:_OF_A_REDUCED_PLANT]
+    return [_described(value, shares, names) for value, shares in sorted(found, key=_rate)]
+
+
+def _rate(mode: tuple[complex, Floats]) -> float:
+    return -mode[0].real
 
 
 def main_modes(found: list[Mode], most: int) -> list[Mode]:
@@ -32,14 +45,16 @@ def main_modes(found: list[Mode], most: int) -> list[Mode]:
     return [found[k] for k in sorted(list(dict.fromkeys(wanted))[:most])]
 
 
-def _eigenpairs(island: Island, n_units: int) -> list[tuple[complex, Floats]]:
+def _eigenpairs(
+    A: Floats, basis: Floats | None, owners: Ints, n_units: int
+) -> list[tuple[complex, Floats]]:
     """Each eigenvalue with the units' participation, the sum of |v_k w_k| over a unit's states.
 
     The angles are left out: they are relative to one unit, and the filters tell the same.
     """
-    if not len(island.plant.A):
+    if not len(A):
         return []
-    values, right = np.linalg.eig(island.plant.A)
+    values, right = np.linalg.eig(A)
     try:
         left = np.linalg.inv(right).T
     except np.linalg.LinAlgError:
@@ -47,10 +62,10 @@ def _eigenpairs(island: Island, n_units: int) -> list[tuple[complex, Floats]]:
     values = np.where(np.abs(values.imag) > _REAL * np.abs(values), values, values.real)
     upper = values.imag >= 0
     values, right, left = values[upper], right[:, upper], left[:, upper]
-    if island.basis is not None:
-        right, left = island.basis @ right, island.basis @ left
+    if basis is not None:
+        right, left = basis @ right, basis @ left
     shares = np.zeros((n_units + 1, len(values)))
-    np.add.at(shares, island.owners, np.nan_to_num(np.abs(right) * np.abs(left), posinf=0))
+    np.add.at(shares, owners, np.nan_to_num(np.abs(right) * np.abs(left), posinf=0))
     return list(zip(map(complex, values), shares[:-1].T, strict=True))
 
 

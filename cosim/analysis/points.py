@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Iterator
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -40,9 +41,24 @@ class _Candidate(NamedTuple):
     totals: tuple[float, float, float]
 
 
-def play(scenario: Scenario, times: list[float]) -> Iterator[Conditions]:
+class Script:
+    """What happens in a scenario, read once."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._schedule = Schedule(scenario)
+        self.events = np.unique([change.time for change in timeline.changes(scenario)])
+        """Their times."""
+        self.courses = timeline.courses(scenario) if scenario.profile else []
+
+    def schedule(self, scenario: Scenario) -> Schedule:
+        """A fresh one, for a scenario that differs in the gain at most."""
+        return deepcopy(self._schedule, {id(self.scenario): scenario})
+
+
+def play(script: Script, times: list[float]) -> Iterator[Conditions]:
     """The conditions at the start, then at each time. The gain is NaN until an event sets it."""
-    schedule = Schedule(scenario)
+    schedule = script.schedule(script.scenario)
     schedule.conditions.change(GAIN, math.nan)
     yield schedule.conditions
     for time in times:
@@ -50,12 +66,12 @@ def play(scenario: Scenario, times: list[float]) -> Iterator[Conditions]:
         yield schedule.conditions
 
 
-def choose(scenario: Scenario, most: int) -> Moments:
+def choose(script: Script, most: int) -> Moments:
     """The last operating point, the extremes of the load, each new structure, then the others."""
-    times = _candidate_times(scenario)
+    times = _candidate_times(script)
     if not times:
         return Moments([], 0, [])
-    played = play(scenario, times)
+    played = play(script, times)
     seen: dict[bytes, float | None] = {_fingerprint(next(played)): None}
     found, course = [], []
     for time, conditions in zip(times, played, strict=True):
@@ -74,16 +90,15 @@ def choose(scenario: Scenario, most: int) -> Moments:
     return Moments([found[k].time for k in sorted(kept)], len(found) - most, course)
 
 
-def _candidate_times(scenario: Scenario) -> list[float]:
+def _candidate_times(script: Script) -> list[float]:
     """Events whose outcome lasts for a sample or more, and the extremes of the profiles."""
-    stop, period = scenario.simulation.stop, scenario.control.hold + scenario.control.ramp
-    events = np.unique([change.time for change in timeline.changes(scenario)])
-    events = events[events < stop]
+    control, stop = script.scenario.control, script.scenario.simulation.stop
+    events, period = script.events[script.events < stop], control.hold + control.ramp
     times = events[np.diff(events, append=math.inf) >= period * (1 - 1e-9)].tolist()
     if len(times) > _MOST_CANDIDATES:
         times = [times[k] for k in np.linspace(0, len(times) - 1, _MOST_CANDIDATES).astype(int)]
-    if courses := timeline.courses(scenario):
-        times += _extreme_times(courses, stop)
+    if script.courses:
+        times += _extreme_times(script.courses, stop)
     return sorted(set(times))
 
 

@@ -19,7 +19,8 @@ from pycontrol.protocol import Ints, Measurements
 from pycontrol.sampled import Loop
 from pycontrol.tuning import Range
 
-_MOST_POINTS = 12
+_LATER_POINTS = (2, 12)  # the least and the most that there is room for
+_BUSES_IN_ALL = 2000
 _EVERY_GAIN = [(0.0, math.inf)]
 
 
@@ -34,19 +35,19 @@ class Point:
     problem: str = ""
     """Why there is no steady state."""
     islands: list[Island] = field(default_factory=list)
+    loops: list[Loop] = field(default_factory=list)
     steady: OperatingPoint | None = None
     measured: Measurements | None = None
     _exactly: bool = False
     _ranges: list[Range] | None = None
 
     @property
-    def loops(self) -> list[Loop]:
-        return [loop for island in self.islands for loop in island.loops]
-
-    @property
     def searched(self) -> list[Loop]:
         """The loops as the search for a gain sees them."""
         return self.loops if self._exactly else [loop.sketch for loop in self.loops]
+
+    def loops_with(self, hold: float, ramp: float) -> list[Loop]:
+        return [loop for island in self.islands for loop in island.loops(hold, ramp)]
 
     def radius(self, gain: float) -> float:
         """The spectral radius under the scenario's gain, or under an event's."""
@@ -84,10 +85,12 @@ class Study:
         model, self.twin = twin.model, twin
         self.scenario = scenario = model.scenario
         self.period = scenario.control.hold + scenario.control.ramp
-        moments = points.choose(scenario, _MOST_POINTS)
+        self.script = points.Script(scenario)
+        most = int(np.clip(_BUSES_IN_ALL // len(scenario.bus), *_LATER_POINTS))
+        moments = points.choose(self.script, most)
         self.left_out, self._course = moments.left_out, moments.course
         self.points: list[Point] = []
-        played = points.play(scenario, moments.times)
+        played = points.play(self.script, moments.times)
         with closing(PlantSystem(model)) as system:
             owners = state_owners(system)
             for time, conditions in zip([None, *moments.times], played, strict=True):
@@ -158,4 +161,6 @@ def _examine(
         return point
     point.measured = measurements(conditions, point.steady)
     point.islands = linear_islands(system, point.steady, point.measured, owners)
+    control = conditions.scenario.control
+    point.loops = point.loops_with(control.hold, control.ramp)
     return point

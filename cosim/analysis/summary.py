@@ -16,7 +16,7 @@ def summarise(study: Study, *, brief: bool) -> dict[str, Any]:
     """`brief` keeps the main modes, and searches for stable gains only where that is needed."""
     start, gain = study.start, study.gain
     radius = study.radius(start)
-    found = modes(start.islands, [unit.name for unit in study.scenario.units])
+    found = modes(start.islands, [unit.name for unit in study.scenario.units], whole=not brief)
     searched = not brief or study.scenario.control.gain == "auto" or study.unstable
     return {
         "format": FORMAT,

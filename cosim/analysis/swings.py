@@ -9,7 +9,7 @@ from pycontrol.protocol import Floats, Ints
 _MOST_BUCKETS = 64
 _PARTS = 3
 _LEAST_ROWS = 4  # in a part
-_ONE_CYCLE = 1.9  # the path of a signal that oscillates, over its range
+_ONE_CYCLE = 0.95
 
 
 class Swing(NamedTuple):
@@ -18,10 +18,14 @@ class Swing(NamedTuple):
     signal: int
     ranges: Floats
     """Its greatest value less its least, in each part."""
-    oscillates: bool
-    """It goes back and forth in each part."""
+    cycles: float
+    """Its path over twice its range, in the part where that is least."""
     begin: float
     end: float
+
+    @property
+    def oscillates(self) -> bool:
+        return self.cycles > _ONE_CYCLE
 
 
 class Window:
@@ -50,7 +54,7 @@ class Window:
         )
 
     def swings(self) -> list[Swing] | None:
-        """The signal that swings most at the end, and the oscillating one that does.
+        """The oscillating signal that swings most at the end, and that of all signals.
 
         None if the window is too short to tell.
         """
@@ -61,10 +65,11 @@ class Window:
         buckets = (array[:whole] for array in (self._lows, self._highs, self._paths))
         lows, highs, paths = _merged(*buckets, whole - length * np.arange(_PARTS, 0, -1))
         ranges = (highs - lows)[:, 1:]
-        oscillates = (paths[:, 1:] > _ONE_CYCLE * ranges).all(axis=0)
-        signals = {int(np.argmax(ranges[-1] * oscillates)): 0, int(np.argmax(ranges[-1])): 0}
+        cycles = (paths[:, 1:] / (2 * ranges + 1e-300)).min(axis=0)
+        sizes = ranges[-1] * (cycles > _ONE_CYCLE), ranges[-1]
+        signals = dict.fromkeys(int(np.argmax(size)) for size in sizes)
         span = float(lows[0, 0]), float(highs[-1, 0])
-        return [Swing(k, ranges[:, k], bool(oscillates[k]), *span) for k in signals]
+        return [Swing(k, ranges[:, k], float(cycles[k]), *span) for k in signals]
 
 
 def _merged(

@@ -11,7 +11,6 @@ from cosim.analysis.swings import Swing, Window
 from cosim.master.loop import Outcome, Sink
 from cosim.master.plant import Columns
 from cosim.master.timegrid import instant
-from cosim.scenario import timeline
 from pycontrol.protocol import Controller, Floats, Measurements, Targets
 from pycontrol.tuning import MARGIN
 
@@ -21,12 +20,14 @@ _LEAST_UNSTABLE, _LEAST_STABLE, _LEAST_DRIVEN = 1e-5, 1e-3, 2e-2
 _SUSTAINED, _LASTING, _GROWING = 0.95, 0.5, 1.2  # the last part's swing over the first's
 _COLLAPSING = 0.2  # a voltage this far from its start, in p.u., has collapsed
 _MOVED = 0.02
+_NEAR_THE_BEST = 1.1
+_LEAST_SAMPLES, _MANY_CYCLES = 8, 4  # either makes a span long enough to judge
 _HELD_SAMPLES = 64
 
 
 class Finding(NamedTuple):
-    begin: float
     end: float
+    oscillates: bool
     what: str
 
 
@@ -68,8 +69,7 @@ class Watch:
         self._places = np.concatenate([[0], *(places[columns["gfm", s]] for s in "VP")])
         self._names = [columns.names[place - 1] for place in self._places[1:]]
         self._bus_voltages = places[columns["bus", "V"]]
-        events = np.unique([change.time for change in timeline.changes(scenario)])
-        self._courses = timeline.courses(scenario)
+        events, self._courses = study.script.events, study.script.courses
         self._rows, self._samples = (_Track(events, len(self._places)) for _ in range(2))
         self._held: list[Floats] = []
         self._first: Floats | None = None
@@ -111,21 +111,26 @@ class Watch:
             outcome.message += f" {self._cause(outcome.time)}"
         elif outcome.status == "ok" and (last := self._last_finding()):
             outcome.status = "diverged"
-            outcome.message = f"The run does not settle: {last.what}. {self._cause(last.end)}"
+            cause = self._cause(last.end, oscillates=True)
+            outcome.message = f"The run does not settle: {last.what}. {cause}"
         elif outcome.status == "ok" and self._earliest:
             outcome.warnings.append(f"For a while the run did not settle: {self._earliest.what}.")
 
     def _last_finding(self) -> Finding | None:
         """What stands at the end. A window too short to judge leaves the one before it."""
         newest = max((begin for begin, _ in self._latest.values()), default=0.0)
-        standing = (found for _, found in self._latest.values() if found and found.end >= newest)
-        return next(standing, None)
+        standing = [found for _, found in self._latest.values() if found and found.end >= newest]
+        return max(standing, key=lambda found: found.oscillates, default=None)
 
     def _judge(self, track: _Track, windows: Sequence[list[Swing]]) -> None:
         for swings in windows:
             found = next(filter(None, map(self._finding, swings)), None)
-            self._latest[track] = swings[0].begin, found
+            if found or self._samples_in(swings[0]) >= _LEAST_SAMPLES:
+                self._latest[track] = swings[0].begin, found
             self._earliest = self._earliest or found
+
+    def _samples_in(self, swing: Swing) -> float:
+        return (swing.end - swing.begin) / self._study.period
 
     def _finding(self, swing: Swing) -> Finding | None:
         first, middle, last = swing.ranges.tolist()
@@ -139,11 +144,7 @@ class Watch:
         elif unstable:
             bad = last > _LASTING * first if swing.oscillates else growing
         else:
-            # A slow mode of a stable design may seem to last; a limit cycle outlasts them all.
-            samples = (swing.end - swing.begin) * 2 / 3 / self._study.period
-            slow = radius is not None and radius**samples > _LASTING * _SUSTAINED
-            lasts = min(middle, last) > _SUSTAINED * first and last > _SUSTAINED * middle
-            bad = swing.oscillates and last > _LEAST_STABLE and lasts and (growing or not slow)
+            bad = self._limit_cycle(swing, radius)
         if not bad:
             return None
         moves = "oscillates" if swing.oscillates else "drifts away"
@@ -151,14 +152,29 @@ class Watch:
             f"from t = {swing.begin:g} s to {swing.end:g} s, {self._names[swing.signal]} {moves} "
             f"by {last:.3g} p.u., and that {'grows' if growing else 'does not die down'}"
         )
-        return Finding(swing.begin, swing.end, what)
+        return Finding(swing.end, swing.oscillates, what)
+
+    def _limit_cycle(self, swing: Swing, radius: float | None) -> bool:
+        """Whether a design that is not known to be unstable oscillates for good.
+
+        A slow mode may seem to last, and two may beat; a limit cycle outlasts the slowest.
+        """
+        first, middle, last = swing.ranges.tolist()
+        samples = self._samples_in(swing)
+        if not (swing.oscillates and last > _LEAST_STABLE):
+            return False
+        if samples < _LEAST_SAMPLES and swing.cycles < _MANY_CYCLES:
+            return False
+        if radius is not None and radius ** (2 * samples / 3) > _LASTING:
+            return first < middle < last and first < _LASTING * last
+        return min(middle, last) > _SUSTAINED * first and last > _SUSTAINED * middle
 
     def _driven(self, swing: Swing) -> bool:
         """Whether a profile has a row in the span. A straight piece drives no oscillation."""
         span = [swing.begin - (swing.end - swing.begin) / 3, swing.end]
         for course in self._courses:
             first, end = course.times.searchsorted(span, side="right")
-            if np.ptp(course.values[max(first - 1, 0) : end + course.linear]) if end else False:
+            if end > first and np.ptp(course.values[max(first - 1, 0) : end + 1]):
                 return True
         return False
 
@@ -174,7 +190,7 @@ class Watch:
             return point.time is not None
         return self._moved > (_MOVED if (self._radius(point) or 0.0) >= 1 else _COLLAPSING)
 
-    def _cause(self, time: float) -> str:
+    def _cause(self, time: float, *, oscillates: bool = False) -> str:
         study = self._study
         point = study.point_at(time + instant(time))
         if point and point.problem:
@@ -187,20 +203,20 @@ class Watch:
                 f"The likely cause: the design is {wording.instability(study, point)}. "
                 f"{wording.remedy(study, point)}"
             )
-        return f"The likely cause: {self._large_signal_cause(point)}"
+        return f"The likely cause: {self._large_signal_cause(point, oscillates)}"
 
-    def _large_signal_cause(self, point: Point | None) -> str:
+    def _large_signal_cause(self, point: Point | None, oscillates: bool) -> str:
         study = self._study
         causes = ["the disturbance is too large for a design that is stable against small ones"]
         if study.twin.replaced or any(unit.fmu for unit in study.scenario.units):
             causes.append("a unit's own model does not behave as its declared keys say")
         if study.scenario.comms.round_time:
             causes.append("solves that miss their deadline act too late")
-        steps, gain = "smaller steps in the events", (point and point.set_gain) or study.gain
-        if gain and study.best_gain:
-            lower = min(study.best_gain, gain / MARGIN)
-            if point is None or all(loop.radius(lower) < 1 for loop in point.loops):
-                steps = f"control.gain = {lower:.2g}, or {steps}"
-            if min(study.scenario.betas(unit)[0] for unit in study.scenario.gfm) < -0.9:
-                steps += ", or a control.beta_v further from -1"
-        return f"{', or '.join(causes)}. Try {steps}."
+        steps, gain = ["smaller steps in the events"], (point and point.set_gain) or study.gain
+        if gain and study.best_gain and gain > _NEAR_THE_BEST * study.best_gain:
+            steps.insert(0, f"control.gain = {study.best_gain:g}")
+        elif gain and oscillates:
+            steps.insert(0, f"control.gain = {gain / MARGIN:.2g}")
+        if gain and min(study.scenario.betas(unit)[0] for unit in study.scenario.gfm) < -0.9:
+            steps.append("a control.beta_v further from -1, which stiffens the voltage")
+        return f"{', or '.join(causes)}. Try {', or '.join(steps)}."

@@ -55,7 +55,7 @@ def verdict(study: Study) -> str:
         return f"Not stable: {start.problem}."
     if radius >= 1:
         return f"Unstable{_under(study, start)}: {_growth(study, start)}. {remedy(study, start)}"
-    settles = f"small disturbances settle in about {settling_time(radius, study.period):.3g} s"
+    settles = f"small disturbances settle in about {_seconds(settling_time(radius, study.period))}"
     if study.unstable:
         point = study.unstable[0]
         return f"Stable at the start, but {instability(study, point)}. {remedy(study, point)}"
@@ -63,6 +63,10 @@ def verdict(study: Study) -> str:
     if lost := [point for point in study.points if point.problem]:
         text += f" But there is no steady state {when(lost[0])}."
     return text
+
+
+def _seconds(time: float | None) -> str:
+    return f"{float(f'{time:.3g}'):,g} s"
 
 
 def instability(study: Study, point: Point) -> str:
@@ -101,9 +105,9 @@ def _other_remedy(study: Study, point: Point) -> str:
     names = [unit.name for unit in study.scenario.units]
     growing = [mode for mode in modes(point.islands, names) if mode["real"] > 0]
     if not growing:
-        return (
-            "The plant is stable with u and P* held, so the secondary loop is too quick for it: "
-            "lengthen control.hold or control.ramp, or move control.beta_v away from -1."
+        return _slower_sampling(study, point) or (
+            "The plant is stable with u and P* held, but the measured demand answers too strongly "
+            "to the dispatch: move control.beta_v away from -1, or schedule control.demand."
         )
     mode, units = growing[0], listed(growing[0]["units"])
     if mode["imag"]:
@@ -116,6 +120,18 @@ def _other_remedy(study: Study, point: Point) -> str:
         "angle has no restoring force. Move control.beta_v away from -1, lower r_v, or lessen the "
         "constant-power load, the capacitance or the transfer there."
     )
+
+
+def _slower_sampling(study: Study, point: Point) -> str:
+    hold, ramp = study.scenario.control.hold, study.scenario.control.ramp
+    for longer in (float(f"{hold + study.period * extra:.2g}") for extra in (1, 3, 10, 30)):
+        slower = Point(point.time, None, loops=point.loops_with(longer, ramp))
+        if slower.gain_range(1.0):
+            return (
+                "The plant is stable with u and P* held, but the dispatch acts before it has "
+                f"settled. With control.hold = {longer:g} there are stable gains."
+            )
+    return ""
 
 
 def warnings(study: Study) -> list[str]:
@@ -143,6 +159,11 @@ def notes(study: Study) -> list[str]:
         )
     if scenario.control.enabled and scenario.comms.round_time:
         found.append("The analysis assumes that both solves meet their deadline in every sample.")
+    if sizes := [i.basis.shape for i in study.start.islands if i.basis is not None]:
+        found.append(
+            f"The spectral radius and the gains come from a reduced model, with {sizes[0][1]} "
+            f"states in place of {sizes[0][0]}."
+        )
     if study.left_out:
         found.append(
             f"The scenario has {study.left_out} more operating points than were examined; the "
@@ -155,7 +176,7 @@ def notes(study: Study) -> list[str]:
 
 
 def _corner(study: Study, point: Point) -> str:
-    if all(len(island.loops) == 1 for island in point.islands):
+    if len(point.loops) == len(point.islands):
         return ""
     return (
         f"The steady state {when(point)} is on a corner of the constraints. Each side has a map "

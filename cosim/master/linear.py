@@ -1,17 +1,24 @@
 """The plant's linearisation at an operating point, from its FMU's own Jacobians."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from cosim.master.steady import OperatingPoint
 from cosim.master.system import PlantSystem
 from cosim.scenario.conditions import Field
 from pycontrol.protocol import Floats, Ints
 from pycontrol.sampled import LinearPlant
+
+_MOST_DENSE = 100  # unknowns; sparse matrices cost more than they save below this
+_COLUMNS_AT_ONCE = 256
+
+Operator = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -43,57 +50,83 @@ class Part:
         return np.searchsorted(self.kept, self.angles[1:])
 
 
-@dataclass(frozen=True)
-class SparseLinearisation:
-    """M w' = f_w w + f_v v and y = y_w w + y_v v, where M is one for the first n_x unknowns."""
+class Linearisation:
+    """M w' = f_w w + f_v v and y = y_w w + y_v v, where M is one for the states and else zero.
 
-    n_x: int
-    f_w: sparse.csc_array
-    f_v: sparse.csc_array
-    y_w: sparse.csc_array
-    y_v: sparse.csc_array
+    The system is as `steady_state` left it. v and y hold each field for its whole table in turn.
+    """
 
-    def state_space(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """Dense A, B, C and D, with the algebraic unknowns eliminated."""
-        n = self.n_x
-        top, bottom = self._eliminated(np.arange(n), np.eye(self.f_v.shape[1]))
-        return top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:]
+    def __init__(
+        self, system: PlantSystem, point: OperatingPoint, inputs: list[Field], outputs: list[Field]
+    ) -> None:
+        instance, arrays = system.instance, system.model.fmu.arrays
+        values = instance.evaluate(point.w)
+        self._n_x, self._n_w = n_x, n_w = instance.n_x, instance.n_w
+        v = np.concatenate([system.input_columns(*field) for field in inputs])
+        y = np.concatenate([system.output_rows(*field) for field in outputs])
+        # One matrix has it all: its rows are f then y, and its columns w then v.
+        row_of, column_of = np.full(instance.n_y, -1), np.full(system.n_columns, -1)
+        row_of[y], column_of[v] = n_w + np.arange(len(y)), n_w + np.arange(len(v))
+        column_of[:n_w] = np.arange(n_w)
+        (f_rows, f_columns), (y_rows, y_columns) = arrays["f_entries"], arrays["y_entries"]
+        rows = np.concatenate([f_rows, row_of[y_rows]])
+        columns = column_of[np.concatenate([f_columns, y_columns])]
+        entries = np.concatenate([values.df, values.dy])
+        kept = (rows >= 0) & (columns >= 0) & (entries != 0)
+        shape = n_w + len(y), n_w + len(v)
+        self._dense = n_w <= _MOST_DENSE
+        if self._dense:
+            self._matrix: Any = np.zeros(shape)
+            np.add.at(self._matrix, (rows[kept], columns[kept]), entries[kept])
+        else:
+            self._matrix = sparse.csc_array((entries[kept], (rows[kept], columns[kept])), shape)
+        self._by_algebraic = self._matrix[:, n_x:n_w]
 
-    def plant(self, part: Part) -> tuple[LinearPlant, Floats | None]:
-        """The part's state space without its common angle."""
-        n = len(part.kept)
-        top, bottom = self._eliminated(part.kept, part.inputs)
-        top, bottom = part.relative(top), part.outputs @ bottom
-        return LinearPlant(top[:, :n], top[:, n:], bottom[:, :n], bottom[:, n:]), None
+    def plant(self, part: Part) -> LinearPlant:
+        """The part's state space, with the algebraic unknowns and the common angle eliminated."""
+        top, bottom = [], []
+        for first in range(0, len(part.kept), _COLUMNS_AT_ONCE):
+            columns = self._matrix[:, part.kept[first : first + _COLUMNS_AT_ONCE]]
+            rates, outputs = self._eliminated(part, columns if self._dense else columns.toarray())
+            top.append(rates)
+            bottom.append(outputs)
+        B, D = self.by_inputs(part)
+        A, C = np.hstack([B[:, :0], *top]), np.hstack([D[:, :0], *bottom])
+        return LinearPlant(A, B, C, D)
+
+    def by_inputs(self, part: Part) -> tuple[Floats, Floats]:
+        """B and D."""
+        return self._eliminated(part, self._matrix[:, self._n_w :] @ part.inputs)
+
+    def by_states(self, part: Part, states: Floats) -> tuple[Floats, Floats]:
+        """A and C, times columns of the part's states."""
+        return self._eliminated(part, self._matrix[:, part.kept] @ states)
+
+    def resolvent(self, part: Part, shift: float) -> Operator:
+        """x -> (shift - A)^-1 x, by one sparse factorisation. A itself is dense."""
+        n_w = self._n_w
+        mass = sparse.diags_array(shift * (np.arange(n_w) < self._n_x), format="csc")
+        factors = splu(mass - sparse.csc_array(self._matrix[:n_w, :n_w]))
+
+        def solve(states: Floats) -> Floats:
+            whole = np.zeros((n_w, *states.shape[1:]), order="F")
+            whole[part.kept] = states
+            return part.relative(factors.solve(whole))
+
+        return solve
 
     @cached_property
-    def _algebraic(self) -> SuperLU:
-        return splu(self.f_w[self.n_x :, self.n_x :])
+    def _solve_algebraic(self) -> Operator:
+        block = self._by_algebraic[self._n_x : self._n_w]
+        if not self._dense:
+            return splu(block).solve  # type: ignore[no-any-return]
+        factors = linalg.lu_factor(block, check_finite=False)
+        return lambda columns: linalg.lu_solve(factors, columns, check_finite=False)
 
-    def _eliminated(self, states: Ints, inputs: Floats) -> tuple[Floats, Floats]:
-        """x' and y for a unit step of each of these states, then for each column of inputs."""
-        n = self.n_x
-        f = np.hstack([self.f_w[:, states].toarray(), self.f_v @ inputs])
-        y = np.hstack([self.y_w[:, states].toarray(), self.y_v @ inputs])
-        if n < len(f):
-            acting = np.flatnonzero(f[n:].any(axis=0))
-            algebraic = self._algebraic.solve(f[n:, acting])
-            f[:n, acting] -= self.f_w[:n, n:] @ algebraic
-            y[:, acting] -= self.y_w[:, n:] @ algebraic
-        return f[:n], y
-
-
-def linearise(
-    system: PlantSystem, point: OperatingPoint, inputs: list[Field], outputs: list[Field]
-) -> SparseLinearisation:
-    """The system as `steady_state` left it. v and y hold each field for its whole table in turn."""
-    instance, arrays = system.instance, system.model.fmu.arrays
-    values = instance.evaluate(point.w)
-    n_w, width = instance.n_w, system.n_columns
-    df = sparse.csc_array((values.df, tuple(arrays["f_entries"])), (n_w, width))
-    dy = sparse.csr_array((values.dy, tuple(arrays["y_entries"])), (instance.n_y, width))
-    columns = np.concatenate([system.input_columns(*field) for field in inputs])
-    dy = dy[np.concatenate([system.output_rows(*field) for field in outputs])].tocsc()
-    return SparseLinearisation(
-        instance.n_x, df[:, :n_w], df[:, columns], dy[:, :n_w], dy[:, columns]
-    )
+    def _eliminated(self, part: Part, columns: Floats) -> tuple[Floats, Floats]:
+        """x' and the part's outputs, from changes of f and y at fixed algebraic unknowns."""
+        mismatch = columns[self._n_x : self._n_w]
+        acting = np.flatnonzero(mismatch.any(axis=0))
+        if len(acting):
+            columns[:, acting] -= self._by_algebraic @ self._solve_algebraic(mismatch[:, acting])
+        return part.relative(columns), part.outputs @ columns[self._n_w :]
