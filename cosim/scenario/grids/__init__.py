@@ -62,7 +62,6 @@ def import_grid(
     """
     from cosim.scenario.grids.importer import convert
 
-    to_gfl = [to_gfl] if isinstance(to_gfl, str | int) else to_gfl
     options = Options(
         mode, gfm, gfl, to_gfl, loads, step, step_bus, costs, q_limits, base_mva, frequency_hz
     )

@@ -1,6 +1,6 @@
 """What a user can choose about an import."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import isfinite
 from numbers import Real
@@ -25,7 +25,7 @@ class Options:
     mode: str
     gfm: Placement
     gfl: Placement
-    to_gfl: Sequence[BusName]
+    to_gfl: BusName | Sequence[BusName]
     loads: str
     step: float | None
     step_bus: BusName | None
@@ -62,10 +62,11 @@ class Options:
 
 
 def find_bus(grid: Grid, typed: BusName, option: str) -> str:
-    """A bus by its name in the scenario, else by its number or name in the file."""
+    """A bus by its name in the scenario or its number in the file. Text is a name first."""
     for text in (str(typed), str(typed).strip()):
-        found = [bus.name for bus in grid.buses if bus.name == text]
-        found = found or [bus.name for bus in grid.buses if text and text in bus.aliases]
+        named = [bus.name for bus in grid.buses if bus.name == text]
+        known = [bus.name for bus in grid.buses if text and text in bus.aliases]
+        found = (named or known) if isinstance(typed, str) else known
         if len(found) == 1:
             return found[0]
         if found:
@@ -74,13 +75,16 @@ def find_bus(grid: Grid, typed: BusName, option: str) -> str:
     raise grid.error(sentence(f"{option}: no bus in service is called {shown(str(typed))}{hint}"))
 
 
+def several(buses: Any) -> list[BusName]:
+    """One bus or many, as a list."""
+    return list(buses) if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses]
+
+
 def chosen_buses(grid: Grid, placement: Placement, option: str) -> dict[str, float | None] | None:
     """The buses that a placement names, with their ratings. None leaves the choice to the rule."""
     if isinstance(placement, str) and placement in ("auto", "none"):
         return None if placement == "auto" else {}
-    if isinstance(placement, str | int):
-        placement = [placement]
-    ratings = placement if isinstance(placement, Mapping) else dict.fromkeys(placement)
+    ratings = placement if isinstance(placement, Mapping) else dict.fromkeys(several(placement))
     return {find_bus(grid, bus, option): rating for bus, rating in ratings.items()}
 
 

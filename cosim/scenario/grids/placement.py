@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from cosim.scenario.grids.model import Generator, Grid, Load
-from cosim.scenario.grids.options import Options, chosen_buses, find_bus
+from cosim.scenario.grids.options import Options, chosen_buses, find_bus, several
 
 HEADROOM = 1.25  # a generator's rating is at least this times its output
 ADDED_SHARE = 0.2  # of an island's load: each added GFM unit, and the added GFL units together
@@ -71,7 +71,7 @@ def place(grid: Grid, options: Options) -> list[Island]:
 
 
 def _turn_to_gfl(grid: Grid, options: Options) -> None:
-    for typed in options.to_gfl:
+    for typed in several(options.to_gfl):
         found = [generator for generator in grid.generators if generator.name == typed]
         if not found:
             bus = find_bus(grid, typed, "to_gfl")

@@ -5,6 +5,7 @@ from math import isfinite
 import numpy as np
 
 from cosim.scenario.grids.model import Cost, Generator, Grid
+from cosim.scenario.grids.placement import rounded
 
 # A cost that is not strictly convex gets a marginal cost that rises by this much over its range.
 LEAST_RISE = 0.02
@@ -34,14 +35,22 @@ def price(grid: Grid, units: list[Generator], use_file: bool) -> tuple[list[Cost
     flat = [name for name, curve in curves.items() if curve.a < 1e-3 * least[name]]
     grid.note("Cost curves are fitted by a quadratic", (n for n, c in curves.items() if c.fitted))
     grid.note("Cost curves that are not strictly convex get a slight curvature", flat)
-    costs = curves | {name: Cost(least[name], curves[name].b, curves[name].c) for name in flat}
+    costs = curves | {
+        u.name: _bent(curves[u.name], least[u.name], u.s.real) for u in priced if u.name in flat
+    }
     common, moved = _dispatch(priced, [costs[unit.name] for unit in priced]) if priced else (1, 0)
     for unit in units:
         if unit.name not in costs:
-            slope = scale / (2 * widths[unit.name])
+            slope = rounded(scale / (2 * widths[unit.name]))
             marginal = common - scale / 2 if unit.s.real >= limits(unit)[1] else common
             costs[unit.name] = Cost(slope, marginal - slope * unit.s.real, 0.0)
     return [costs[unit.name] for unit in units], moved
+
+
+def _bent(curve: Cost, a: float, p: float) -> Cost:
+    """The quadratic of curvature a that has the curve's value and slope at p."""
+    change = a - curve.a
+    return Cost(a, curve.b - change * p, curve.c + change * p**2 / 2)
 
 
 def _dispatch(units: list[Generator], costs: list[Cost]) -> tuple[float, float]:

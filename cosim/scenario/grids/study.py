@@ -57,6 +57,8 @@ def design(grid: Grid, options: Options, name: str) -> Study:
         "control": _control(options),
         "simulation": {"stop": STOP, "output_step": 0.02},
     }
+    if any(generator.cost and not generator.static for generator in grid.generators):
+        grid.notes.append("GFM units have no cost, so their curves are not used (see --to-gfl).")
     if options.loads == "power":
         current = (load.name for load in grid.loads if load.exponent == 1)
         grid.note("Constant-current loads become impedances that match at the start", current)

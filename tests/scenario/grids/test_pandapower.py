@@ -130,6 +130,21 @@ def test_costs_and_limits_are_per_unit(net):
     assert imported(net, costs=False)[1] == ""
 
 
+def test_equal_straight_costs_leave_the_outputs_alone(net):
+    net.sgen["max_p_mw"] = 5.0
+    for unit in (0, pp.create_sgen(net, 20, 0.3, max_p_mw=4.0)):
+        pp.create_poly_cost(net, unit, "sgen", 20)
+    scenario, warnings = imported(net)
+    assert warnings == ""
+    assert [u.cost_a * u.p_set + u.cost_b for u in scenario.gfl] == pytest.approx([200] * 4)
+
+
+def test_a_number_is_an_index_and_text_is_a_name(net):
+    net.bus["name"] = [str(index + 10) for index in net.bus.index]
+    assert imported(net, gfl=np.int64(20))[0].gfl[-1].bus == "30"
+    assert imported(net, gfl="20")[0].gfl[-1].bus == "20"
+
+
 def test_names_are_any_text(net, tmp_path):
     names = ["Süd 1", "2", "end", 'a"b.c\\', "=1+1\n# ]", "time", "\x1b[31m {x} 🔌"]
     net.bus["name"] = names
