@@ -4,7 +4,6 @@ Jobs and replies are pickles on what were standard input and output. The process
 its input closes, also in the middle of a run, so it never outlives its parent.
 """
 
-import faulthandler
 import logging
 import os
 import pickle
@@ -62,7 +61,7 @@ def _isolate() -> None:
         os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    faulthandler.disable()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Windows sends Ctrl-C to the whole console
     warnings.simplefilter("ignore")  # the row says what a warning would
     logging.disable(logging.WARNING)
     if sys.platform != "win32":

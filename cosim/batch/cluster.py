@@ -232,7 +232,10 @@ class ClusterSweep:
 
 
 def _lost() -> VppError:
-    return VppError("The Dask scheduler went away or cancelled the runs.")
+    return VppError(
+        "The Dask scheduler went away or cancelled the runs. Once it is back, start the sweep "
+        "again with the same folder to resume."
+    )
 
 
 def _unfit(error: Exception) -> VppError:

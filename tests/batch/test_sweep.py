@@ -28,7 +28,7 @@ def test_only_the_runs_with_gain_1_are_not_ok(tmp_path):
     assert done.returncode == 0, done.stderr
     assert "6 runs: 4 ok, 2 diverged" in done.stdout
     assert "\x1b" not in done.stderr and "Warning" not in done.stderr
-    runs = pd.read_csv(tmp_path / "runs.csv", float_precision="round_trip")
+    runs = pd.read_csv(tmp_path / "runs.csv")
     assert runs["control.gain"].tolist() == [0.003, 0.003, 0.005, 0.005, 1, 1]
     assert runs["g1.r_v"].tolist() == [0.04, 0.05] * 3
     assert (runs["status"] == "ok").tolist() == [True] * 4 + [False] * 2

@@ -1,5 +1,7 @@
 """`vpp sweep`."""
 
+import logging
+import sys
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -58,6 +60,8 @@ def command(
     from cosim.batch.folder import TABLE, refuse_to_replace
     from cosim.batch.progress import tally
 
+    # Dask's client logs a traceback for each fault that the sweep reports in its own words.
+    logging.getLogger("distributed.client").disabled = "--debug" not in sys.argv
     refuse_to_replace(out, [Path(scenario)])
     try:
         runs = sweep(
