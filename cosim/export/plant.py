@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -48,11 +48,15 @@ class PlantModel:
     identifiers: dict[str, list[str]]
     parameters: dict[str, float]
     """The values that the scenario gives to the parameters of users' classes."""
+    _found: dict[Field, list[int | None]] = field(default_factory=dict, init=False, repr=False)
 
     def references(self, table: str, variable: str) -> list[int | None]:
         """A variable's value reference in each component, or None where the class lacks it."""
         known = self.fmu.references
-        return [known.get(f"{name}.{variable}") for name in self.identifiers[table]]
+        if (table, variable) not in self._found:
+            names = self.identifiers[table]
+            self._found[table, variable] = [known.get(f"{name}.{variable}") for name in names]
+        return self._found[table, variable]
 
 
 def variable_values(conditions: Conditions) -> dict[Field, Floats]:

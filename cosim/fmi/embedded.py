@@ -5,7 +5,9 @@ is some fifty times quicker than FMPy's lists.
 """
 
 import ctypes
+from copy import copy
 from ctypes import c_double, c_int, c_size_t, c_void_p
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,12 +52,8 @@ class EmbeddedInstance:
         self.n_x = int(np.count_nonzero(self.kinds == Kind.DERIVATIVE))
         self.n_y = int(np.count_nonzero(self.kinds == Kind.OUTPUT))
         self.n_w = len(fmu.unknown_names)
-        self.slave = fmi2.FMU2Slave(
-            guid=fmu.guid,
-            modelIdentifier=fmu.name,
-            unzipDirectory=str(fmu.directory),
-            requireFunctions=False,
-        )
+        loaded, self._functions = _load(fmu)
+        self.slave = copy(loaded)
         log = self._log = [""]
 
         def remember(*arguments: Any) -> None:
@@ -65,10 +63,6 @@ class EmbeddedInstance:
         callbacks.logger = fmi2.fmi2CallbackLoggerTYPE(remember)
         self.slave.instantiate(callbacks=callbacks)
         self._component = self.slave.component
-        self._functions = {
-            name: ctypes.CFUNCTYPE(c_int, c_void_p, *types)((name, self.slave.dll))
-            for name, types in _SIGNATURES.items()
-        }
         self.slave.setupExperiment(tolerance, start_time)
         self.slave.enterInitializationMode()
 
@@ -137,8 +131,20 @@ class EmbeddedInstance:
 
     def close(self) -> None:
         if self._component:
-            self._component = None
-            self.slave.freeInstance()
+            component, self._component = self._component, None
+            self.slave.fmi2FreeInstance(component)
+
+
+@lru_cache(maxsize=16)
+def _load(fmu: BuiltFmu) -> tuple[fmi2.FMU2Slave, dict[str, Any]]:
+    """The FMU's library, which stays loaded: FMPy takes as long for that as a short run does."""
+    slave = fmi2.FMU2Slave(
+        guid=fmu.guid, modelIdentifier=fmu.name, unzipDirectory=str(fmu.directory)
+    )
+    return slave, {
+        name: ctypes.CFUNCTYPE(c_int, c_void_p, *types)((name, slave.dll))
+        for name, types in _SIGNATURES.items()
+    }
 
 
 def _buffer(values: ArrayLike, count: int, kind: type) -> NDArray:
