@@ -35,6 +35,9 @@ class Island:
         self._linear, self._part, self._branches = linear, part, law.branches()
         self.voltage, self.dispatch = law.voltage, law.dispatch
         """The constraints that are active, in words."""
+        self._mean_voltage = law.mean_voltage
+        self.tuned = law.tuned
+        """The grid-forming units, if they have a common u to move."""
         self.owners = np.where(np.isin(part.kept, part.angles), -1, owners[part.kept])
         """The unit, numbered as an agent, of each state; -1 for the angles."""
         self.basis: Floats | None = None
@@ -46,6 +49,17 @@ class Island:
 
     def whole_plant(self) -> LinearPlant:
         return self._linear.plant(self._part)
+
+    def voltage_by_u(self) -> float:
+        """How far the units' mean V comes to rest from where it was, per unit of the common u."""
+        if not len(self.tuned):
+            return 0.0
+        A, B, C, D = self.plant
+        row = self._mean_voltage
+        try:
+            return float(D[row, 0] - C[row] @ np.linalg.solve(A, B[:, 0]))
+        except np.linalg.LinAlgError:
+            return 0.0
 
     def loops(self, hold: float, ramp: float) -> list[Loop]:
         """One, or on a corner of the constraints one for each side."""
@@ -123,10 +137,12 @@ class _Law:
         # Each problem's choices, as an input and its output, or None where the target is constant.
         self._choices: list[list[tuple[int, int] | None]] = []
         self.voltage = self.dispatch = "held"
+        self.tuned: Ints = np.zeros(0, np.intp)
+        self.mean_voltage = 0
+        """The output that is the mean V of the tuned units."""
         for team in teams:
             if team.sets_voltage:
                 self._add_voltage(team.gfm)
-        self._tuned = bool(self._choices)
         for team in teams:
             if team.takes_schedule and now.demand is not None:
                 self.dispatch = "scheduled"
@@ -141,11 +157,11 @@ class _Law:
 
     def branches(self) -> list[Branch]:
         """Teams that share an island can trade power, which adds directions of rest."""
-        branches = []
+        branches, tuned = [], len(self.tuned) > 0
         for _, choice in zip(range(_MOST_BRANCHES), product(*self._choices), strict=False):
             inputs, outputs = ([pair[k] for pair in choice if pair] for k in (0, 1))
-            neutral = max(len(inputs) - self._tuned - 1, 0)
-            branches.append((inputs, outputs, self._tuned, neutral))
+            neutral = max(len(inputs) - tuned - 1, 0)
+            branches.append((inputs, outputs, tuned, neutral))
         return branches
 
     def _add_voltage(self, k: Ints) -> None:
@@ -160,6 +176,8 @@ class _Law:
             by_V, by_Qavg = exact.voltage_gradient(units, *spread)
             self._rows.append(np.concatenate([by_V, by_Qavg, np.zeros(n + self._n_gfl)]))
         self._choices.append([(0, row) for row in range(len(gradients))])
+        self.tuned, self.mean_voltage = k, len(self._rows)
+        self._rows.append(np.bincount(k, minlength=3 * n + self._n_gfl) / len(k))
 
     def _add_dispatch(self, team: Team) -> None:
         gfl, k, n = self._now.gfl, team.gfl, self._n
@@ -167,7 +185,7 @@ class _Law:
         offers = np.minimum(gfl.p_min, gfl.p_max)[k], gfl.p_max[k], gfl.cost_a[k], gfl.cost_b[k]
         step = _TIE * max(1.0, abs(demand))
         sides = [exact.solve_dispatch(demand + side, *offers)[1] for side in (step, -step)]
-        sides = sides[: 1 if np.array_equal(*sides) else 2]
+        sides = sides[: 1 if np.array_equal(sides[0], sides[1]) else 2]
         self.dispatch = " or ".join(
             dict.fromkeys("free" if s.any() else "saturated" for s in sides)
         )

@@ -121,7 +121,7 @@ def _fingerprint(conditions: Conditions) -> bytes:
         *(conditions["control", key] for key in ("v_delta", "demand")),
         *(conditions[field] for field in _STRUCTURE),
     ]
-    return hashlib.sha256(np.concatenate(arrays)).digest()
+    return hashlib.sha256(np.concatenate(arrays).tobytes()).digest()
 
 
 def _totals(conditions: Conditions) -> tuple[float, float, float]:

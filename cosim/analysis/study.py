@@ -15,7 +15,7 @@ from cosim.master.steady import OperatingPoint, steady_state
 from cosim.master.system import PlantSystem
 from cosim.scenario.conditions import Conditions
 from pycontrol import tuning
-from pycontrol.protocol import Ints, Measurements
+from pycontrol.protocol import OFFLINE, Ints, Measurements
 from pycontrol.sampled import Loop
 from pycontrol.tuning import Range
 
@@ -142,6 +142,23 @@ class Study:
                 ranges = common
                 served.append(point)
         return ranges, served
+
+    def excursion(self, point: Point) -> float:
+        """How far the event that leads to a point moves the voltage while u still stands.
+
+        It is the linear estimate dV/du (u_before - u_after), in the island where that is largest.
+        """
+        if point.time is None or point.time not in self.script.events or not point.measured:
+            return 0.0
+        before = self.point_at(math.nextafter(point.time, -math.inf))
+        if not (before and before.measured):
+            return 0.0
+        old, new, moves = before.measured.gfm, point.measured.gfm, [0.0]
+        for island in point.islands:
+            stayed = island.tuned[old.island[island.tuned] != OFFLINE]
+            if len(stayed):
+                moves.append(island.voltage_by_u() * float((old.u - new.u)[stayed].mean()))
+        return max(moves, key=abs)
 
     def point_at(self, time: float) -> Point | None:
         """The point that is in force at a time, if it is among those examined."""

@@ -62,8 +62,10 @@ class Window:
         length = whole // (_PARTS + 1)
         if length * self._size < _LEAST_ROWS:
             return None
-        buckets = (array[:whole] for array in (self._lows, self._highs, self._paths))
-        lows, highs, paths = _merged(*buckets, whole - length * np.arange(_PARTS, 0, -1))
+        firsts = whole - length * np.arange(_PARTS, 0, -1)
+        lows, highs, paths = _merged(
+            self._lows[:whole], self._highs[:whole], self._paths[:whole], firsts
+        )
         ranges = (highs - lows)[:, 1:]
         cycles = (paths[:, 1:] / (2 * ranges + 1e-300)).min(axis=0)
         sizes = ranges[-1] * (cycles > _ONE_CYCLE), ranges[-1]

@@ -1,5 +1,7 @@
 """Watching a run, so that a collapse or a lasting oscillation is never called "ok"."""
 
+import math
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -23,6 +25,8 @@ _MOVED = 0.02
 _NEAR_THE_BEST = 1.1
 _LEAST_SAMPLES, _MANY_CYCLES = 8, 4  # either makes a span long enough to judge
 _HELD_SAMPLES = 64
+# How the embedded solver says that the network's equations have lost their solution.
+_NO_SOLUTION = re.compile("algebraic equations have no solution|step size fell to nothing")
 
 
 class Finding(NamedTuple):
@@ -104,7 +108,7 @@ class Watch:
         self._release()
         for track in (self._rows, self._samples):
             self._judge(track, track.close())
-        if outcome.status == "failed" and self._collapsed(outcome.time):
+        if outcome.status == "failed" and self._collapsed(outcome):
             outcome.status = "diverged"
             outcome.message = outcome.message.replace("The run failed", "The run diverged", 1)
         if outcome.status == "diverged":
@@ -181,13 +185,15 @@ class Watch:
     def _radius(self, point: Point | None) -> float | None:
         return self._study.radius(point) if point and self._known else None
 
-    def _collapsed(self, time: float) -> bool:
+    def _collapsed(self, outcome: Outcome) -> bool:
         """Whether a solve failed because the plant ran away, rather than for a fault of its own."""
         if self._first is None and self._study.start.problem:
             return False
-        point = self._study.point_at(time + instant(time))
+        point = self._study.point_at(outcome.time + instant(outcome.time))
         if point and point.problem:
             return point.time is not None
+        if _NO_SOLUTION.search(outcome.message) and self._first is not None:
+            return True
         return self._moved > (_MOVED if (self._radius(point) or 0.0) >= 1 else _COLLAPSING)
 
     def _cause(self, time: float, *, oscillates: bool = False) -> str:
@@ -203,20 +209,43 @@ class Watch:
                 f"The likely cause: the design is {wording.instability(study, point)}. "
                 f"{wording.remedy(study, point)}"
             )
-        return f"The likely cause: {self._large_signal_cause(point, oscillates)}"
+        if not oscillates and (event := self._unanswered(time)) is not None:
+            return (
+                f"The likely cause: the event at t = {event:g} s is too large. The plant ran away "
+                "before the secondary control could answer, so no gain helps. Try "
+                f"{', or '.join(self._gentler())}."
+            )
+        return f"The likely cause: {self._large_signal_cause(point)}"
 
-    def _large_signal_cause(self, point: Point | None, oscillates: bool) -> str:
+    def _large_signal_cause(self, point: Point | None) -> str:
         study = self._study
         causes = ["the disturbance is too large for a design that is stable against small ones"]
         if study.twin.replaced or any(unit.fmu for unit in study.scenario.units):
             causes.append("a unit's own model does not behave as its declared keys say")
         if study.scenario.comms.round_time:
             causes.append("solves that miss their deadline act too late")
-        steps, gain = ["smaller steps in the events"], (point and point.set_gain) or study.gain
+        steps, gain = self._gentler(), (point and point.set_gain) or study.gain
         if gain and study.best_gain and gain > _NEAR_THE_BEST * study.best_gain:
             steps.insert(0, f"control.gain = {study.best_gain:g}")
-        elif gain and oscillates:
-            steps.insert(0, f"control.gain = {gain / MARGIN:.2g}")
-        if gain and min(study.scenario.betas(unit)[0] for unit in study.scenario.gfm) < -0.9:
-            steps.append("a control.beta_v further from -1, which stiffens the voltage")
+        elif gain:
+            steps.append(f"a lower control.gain, such as {gain / MARGIN**2:.2g}")
         return f"{', or '.join(causes)}. Try {', or '.join(steps)}."
+
+    def _unanswered(self, time: float) -> float | None:
+        """The latest event, if the control had not begun to act on it and was calm before it."""
+        study = self._study
+        events = study.script.events[study.script.events <= time + instant(time)]
+        if not (study.gain and len(events)) or self._last_finding():
+            return None
+        sample = math.ceil((events[-1] - instant(time)) / study.period) * study.period
+        return (
+            float(events[-1])
+            if time <= sample + study.scenario.control.hold + instant(time)
+            else None
+        )
+
+    def _gentler(self) -> list[str]:
+        scenario, steps = self._study.scenario, ["smaller steps in the events"]
+        if min(scenario.betas(unit)[0] for unit in scenario.gfm) < -0.9:
+            steps.append("a control.beta_v further from -1, which stiffens the voltage")
+        return steps

@@ -15,6 +15,7 @@ SETTLED = 0.02
 """A mode has settled when it has fallen to this part of its size."""
 
 _MOST_NAMES = 4
+_LARGE_EXCURSION = 0.15  # p.u.
 
 
 def settling_time(radius: float, period: float) -> float | None:
@@ -170,9 +171,21 @@ def notes(study: Study) -> list[str]:
             "last one, the extremes of the load and changes of structure came first."
         )
     found += [f"From t = {p.time:g} s {p.problem}." for p in study.points[1:] if p.problem]
-    for describe in (_corner, _cut_off, _low_voltage):
+    for describe in (_excursion, _corner, _cut_off, _low_voltage):
         found += list(filter(None, (describe(study, p) for p in study.points if not p.problem)))[:1]
     return found + _thin_margin(study)
+
+
+def _excursion(study: Study, point: Point) -> str:
+    move = study.excursion(point)
+    if abs(move) < _LARGE_EXCURSION:
+        return ""
+    size = f"about {abs(move):.1f}" if abs(move) < 0.5 else "more than 0.5"
+    return (
+        f"The event at t = {point.time:g} s is no small disturbance: until u answers, it pulls the "
+        f"voltage {'up' if move > 0 else 'down'} by {size} p.u., whatever the gain. A "
+        "control.beta_v further from -1 stiffens the voltage."
+    )
 
 
 def _corner(study: Study, point: Point) -> str:

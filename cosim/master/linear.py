@@ -119,7 +119,7 @@ class Linearisation:
     def _solve_algebraic(self) -> Operator:
         block = self._by_algebraic[self._n_x : self._n_w]
         if not self._dense:
-            return splu(block).solve  # type: ignore[no-any-return]
+            return splu(block).solve
         factors = linalg.lu_factor(block, check_finite=False)
         return lambda columns: linalg.lu_solve(factors, columns, check_finite=False)
 

@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 
 import cosim
+from cosim.analysis.study import Study
 from cosim.analysis.swings import Window
+from cosim.analysis.twin import build_twin
 from cosim.scenario import from_dict
 from cosim.simulation import RunWarning
 from pycontrol import ExactController, Targets
-from tests.analysis.helpers import example, run
+from tests.analysis.helpers import example, random_network, run, with_events
 
 STEP = (1.03, "d2.q", 0.17)
 
@@ -60,6 +62,27 @@ def test_an_overload_is_named_as_the_cause():
     summary = run(example("feeder6_ac", (1.0, "d3.p", 40.0))).summary
     assert summary["status"] == "diverged"
     assert "overloaded" in summary["message"]
+
+
+def test_a_collapse_that_no_gain_prevents_is_foreseen_and_not_blamed_on_the_gain():
+    data = random_network(11, "ac")
+    data["control"] |= {"hold": 0.5, "ramp": 0.5}
+    data = with_events(data, (1.03, "d0.q", 1.6 * data["load"][0]["q"]))
+    data["simulation"]["output_step"] = 1.0
+    summary = run(data).summary
+    assert summary["status"] == "diverged"
+    assert "no gain helps" in summary["message"] and "beta_v" in summary["message"]
+    assert "no small disturbance" in summary["analysis"]["notes"][0]
+    data["control"]["beta_v"] = -0.9
+    summary = run(data).summary
+    assert (summary["status"], summary["analysis"]["notes"]) == ("ok", [])
+
+
+def test_the_foreseen_excursion_is_the_one_with_u_held():
+    data = example("ring4_sharing", STEP, hold=5.0, stop=5.0)
+    study = Study(build_twin(from_dict(data)))
+    V = run(data).signals.filter(regex=r"g\d\.V").mean(axis=1)
+    assert study.excursion(study.points[1]) == pytest.approx(V.iloc[-1] - V[0], rel=0.03)
 
 
 def test_no_steady_state_fails_also_under_auto():
