@@ -59,24 +59,31 @@ class Switchgear:
             joining &= ~at_live_bus
         if not (live & ~was_live).any() and not joining.any():
             return
-        # Dark buses come back in stages. The loads and the grid-following units come last,
-        # because constant power has no meaning at zero voltage.
-        for field in (("load", "connected"), ("gfl", "connected")):
-            self._give(field, np.zeros(len(wanted[field])))
         self._give(("line", "connected"), wanted["line", "connected"])
-        self._energise(wanted[_FORMING] * ~joining)
+        lit = self._energise(wanted, joining, was_live)
         for unit in np.flatnonzero(joining):
             self._synchronise(np.arange(len(joining)) == unit, self._plant.read(), time)
             joining[unit] = False
-            self._energise(wanted[_FORMING] * ~joining)
+            lit = self._energise(wanted, joining, lit)
         self._plant.read()
         self._give(_ENERGIZED, wanted[_ENERGIZED])
 
-    def _energise(self, forming: Floats) -> None:
-        islands = self._conditions.islands("bus")
-        fed = islands[self._conditions.bus_of["gfm"][forming != 0]]
+    def _energise(self, wanted: dict[Field, Floats], waiting: Bools, lit: Bools) -> Bools:
+        """A stage in which dark buses come back, while the `waiting` units are still open.
+
+        Constant power has no meaning at zero voltage, so loads and grid-following units are on only
+        at the buses that have been `lit` throughout. Returns those buses.
+        """
+        islands, bus_of = self._conditions.islands("bus"), self._conditions.bus_of
+        forming = wanted[_FORMING] * ~waiting
+        fed = np.isin(islands, islands[bus_of["gfm"][forming != 0]])
         self._give(_FORMING, forming)
-        self._give(_ENERGIZED, np.isin(islands, fed).astype(float))
+        self._give(_ENERGIZED, fed.astype(float))
+        for table in ("load", "gfl"):
+            self._give(
+                (table, "connected"), wanted[table, "connected"] * (lit & fed)[bus_of[table]]
+            )
+        return lit & fed
 
     def _synchronise(self, units: Bools, row: Floats, time: float) -> None:
         """Turn each source to its bus's angle, and choose the u that gives it the bus's voltage.

@@ -87,6 +87,13 @@ def test_an_island_without_a_source_goes_dark_and_can_come_back(back):
     assert distance(at(result.signals, 100), rest(data)) < 1e-4
 
 
+def test_a_unit_that_joins_as_its_dark_bus_is_tied_in_meets_the_loaded_voltage():
+    keys = ["g4.connected", "l34.connected"]
+    events = [(time, key, on) for time, on in ((1.0, False), (3.02, True)) for key in keys]
+    joined = at(run(example("feeder6_ac", 3.1, events)).signals, 3.02)
+    assert abs(joined[["g4.P", "g4.Q"]]).max() < 1e-9
+
+
 def test_a_blackout_and_a_black_start():
     switches = [f"{name}.connected" for name in ("g1", "g4", "g6")]
     events = [(time, key, on) for time, on in ((1.0, False), (3.3, True)) for key in switches]
