@@ -1,5 +1,6 @@
 """The `vpp` command. Each command imports what it needs only when it runs."""
 
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -9,7 +10,7 @@ import typer
 
 from cosim import __version__
 from cosim.cli import commands
-from cosim.cli.common import guarded
+from cosim.cli.common import guarded, show_logged_warnings
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -38,4 +39,7 @@ for _module in pkgutil.iter_modules(commands.__path__):
 def main() -> None:
     """Run the command line. `--debug` may stand anywhere among the arguments."""
     arguments = [word for word in sys.argv[1:] if word != "--debug"]
+    # The matrices are small: BLAS threads only slow the start, and crawl on a busy machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    show_logged_warnings()
     app(arguments, prog_name="vpp")

@@ -1,5 +1,6 @@
 """What the commands share: arguments, messages and the mapping of errors to exit statuses."""
 
+import logging
 import sys
 from collections.abc import Callable
 from functools import wraps
@@ -37,6 +38,15 @@ def warn(message: str) -> None:
 
 def complain(message: str) -> None:
     typer.echo(typer.style("error: ", fg="red", bold=True) + message, err=True)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+def show_logged_warnings() -> None:
+    logging.getLogger("cosim").addHandler(_Warnings(logging.WARNING))
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
