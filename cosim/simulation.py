@@ -69,10 +69,11 @@ def simulate(
         warn(message) if warn else warnings.warn(message, RunWarning, stacklevel=2)
 
     started = perf_counter()
-    recorder = Recorder(scenario, ["time", *Columns(scenario).names], Path(out) if out else None)
+    columns = Columns(scenario)
+    recorder = Recorder(scenario, ["time", *columns.names], Path(out) if out else None)
     total_load = float(schedule.conditions["load", "p"] @ schedule.conditions["load", "connected"])
     with closing(build.open()) as plant:
-        watch = Watch(study, recorder, controller or default_controller(scenario), known)
+        watch = Watch(study, columns, recorder, controller or default_controller(scenario), known)
         outcome = Master(plant, schedule, watch, watch).run(progress)
     watch.conclude(outcome)
     result = recorder.finish(

@@ -90,7 +90,7 @@ def _points(analysis: Data) -> Grid:
             "yes" if point["stable"] else "no",
             "no rest" if point["problem"] else radius_text(point["spectral_radius"]),
             _range(point),
-            point["voltage"],
+            point["voltage"] or ("" if point["problem"] else "dark"),
             point["dispatch"],
         ]
         for point in analysis["operating_points"]

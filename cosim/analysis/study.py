@@ -11,7 +11,7 @@ from cosim.analysis import points
 from cosim.analysis.islands import Island, linear_islands, measurements, state_owners
 from cosim.analysis.twin import Twin
 from cosim.errors import SimulationError
-from cosim.master.steady import OperatingPoint, steady_state
+from cosim.master.steady import NoSteadyState, OperatingPoint, steady_state
 from cosim.master.system import PlantSystem
 from cosim.scenario.conditions import Conditions
 from pycontrol import tuning
@@ -33,7 +33,9 @@ class Point:
     set_gain: float | None
     """The gain that an event has put in place of the scenario's."""
     problem: str = ""
-    """Why there is no steady state."""
+    """Why there is no steady state, or no linearisation."""
+    examined: bool = True
+    """False if the problem is the analysis's, and says nothing about the design."""
     islands: list[Island] = field(default_factory=list)
     loops: list[Loop] = field(default_factory=list)
     steady: OperatingPoint | None = None
@@ -120,6 +122,11 @@ class Study:
     def unstable(self) -> list[Point]:
         return [point for point in self.points if (self.radius(point) or 0.0) >= 1]
 
+    @property
+    def lost(self) -> list[Point]:
+        """The later points that have no steady state."""
+        return [point for point in self.points[1:] if point.problem and point.examined]
+
     @cached_property
     def best_gain(self) -> float | None:
         """A fast gain with a margin at every point. Where points conflict, the earlier wins."""
@@ -163,7 +170,7 @@ class Study:
     def point_at(self, time: float) -> Point | None:
         """The point that is in force at a time, if it is among those examined."""
         first = next((first for since, first in self._course[::-1] if since <= time), None)
-        return next((point for point in self.points if point.time == first), None)
+        return next((p for p in self.points if p.time == first and p.examined), None)
 
 
 def _examine(
@@ -171,13 +178,17 @@ def _examine(
 ) -> Point:
     gain = conditions.setting("gain")
     point = Point(time, None if math.isnan(gain) else gain)
-    try:
-        point.steady = steady_state(system, conditions)
-    except SimulationError as error:
-        point.problem = str(error).rstrip(".")
-        return point
-    point.measured = measurements(conditions, point.steady)
-    point.islands = linear_islands(system, point.steady, point.measured, owners)
     control = conditions.scenario.control
-    point.loops = point.loops_with(control.hold, control.ramp)
+    try:
+        steady = steady_state(system, conditions)
+        measured = measurements(conditions, steady)
+        point.islands = linear_islands(system, steady, measured, owners)
+        point.loops = point.loops_with(control.hold, control.ramp)
+    except NoSteadyState as error:
+        point.problem = str(error).rstrip(".")
+    except (SimulationError, RuntimeError, ValueError) as error:  # the last two are SciPy's
+        problem = f"the plant cannot be linearised ({str(error).rstrip('.')})"
+        return Point(time, point.set_gain, problem, examined=False)
+    else:
+        point.steady, point.measured = steady, measured
     return point

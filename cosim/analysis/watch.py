@@ -65,10 +65,10 @@ class Watch:
     can miss an oscillation. `known` says that the controller follows the law of the study.
     """
 
-    def __init__(self, study: Study, sink: Sink, controller: Controller, known: bool) -> None:
+    def __init__(
+        self, study: Study, columns: Columns, sink: Sink, controller: Controller, known: bool
+    ) -> None:
         self._study, self._sink, self._controller, self._known = study, sink, controller, known
-        scenario = study.scenario
-        columns = Columns(scenario)
         places = np.arange(1, len(columns) + 1)
         self._places = np.concatenate([[0], *(places[columns["gfm", s]] for s in "VP")])
         self._names = [columns.names[place - 1] for place in self._places[1:]]

@@ -53,7 +53,7 @@ def verdict(study: Study) -> str:
     """One or two sentences."""
     start, radius = study.start, study.radius(study.start)
     if radius is None:
-        return f"Not stable: {start.problem}."
+        return f"Not {'stable' if start.examined else 'analysed'}: {start.problem}."
     if radius >= 1:
         return f"Unstable{_under(study, start)}: {_growth(study, start)}. {remedy(study, start)}"
     settles = f"small disturbances settle in about {_seconds(settling_time(radius, study.period))}"
@@ -61,8 +61,8 @@ def verdict(study: Study) -> str:
         point = study.unstable[0]
         return f"Stable at the start, but {instability(study, point)}. {remedy(study, point)}"
     text = f"Stable{_under(study, start)}: {settles} (spectral radius {radius_text(radius)})."
-    if lost := [point for point in study.points if point.problem]:
-        text += f" But there is no steady state {when(lost[0])}."
+    if study.lost:
+        text += f" But there is no steady state {when(study.lost[0])}."
     return text
 
 
@@ -141,8 +141,7 @@ def warnings(study: Study) -> list[str]:
     if study.unstable:
         point = study.unstable[0]
         found.append(f"The design is {instability(study, point)}. {remedy(study, point)}")
-    lost = [point for point in study.points[1:] if point.problem]
-    return found + [f"From t = {point.time:g} s {point.problem}." for point in lost[:1]]
+    return found + [f"From t = {point.time:g} s {point.problem}." for point in study.lost[:1]]
 
 
 def notes(study: Study) -> list[str]:

@@ -45,6 +45,26 @@ def test_a_vendors_unit_stands_as_its_keys():
     assert any("vendor FMU" in note and "declared keys" in note for note in analysis.notes)
 
 
+def test_a_class_that_needs_openmodelica_stands_as_its_keys(tmp_path):
+    (tmp_path / "Digital.mo").write_text(
+        "block Digital extends VPP.Interfaces.PartialDroop; discrete Real E(start=1, fixed=true);\n"
+        "equation when sample(0, 0.01) then E = pre(V_ref); end when; V = E; end Digital;\n"
+    )
+    data = example("ring4_regulation")
+    data["gfm"][1]["modelica"] = {"file": str(tmp_path / "Digital.mo"), "class": "Digital"}
+    data["simulation"]["compiler"] = "openmodelica"
+    analysis = analyze(data)
+    assert analysis.spectral_radius == pytest.approx(0.6065, rel=1e-4)
+    assert 'Modelica class of "g2"' in analysis.notes[0]
+
+
+def test_a_blackout_and_a_long_period_are_analysed():
+    trips = [(2000.0, f"{unit.name}.connected", False) for unit in cosim.load("feeder6_ac").gfm]
+    analysis = analyze(example("feeder6_ac", *trips, hold=899.6, gain="auto", stop=4000.0))
+    assert [point["islands"] for point in analysis.operating_points] == [1, 0]
+    assert analysis.stable_throughout and "dark" in str(analysis)
+
+
 def test_names_stay_text():
     data = example("ring4_sharing") | {"name": "<i>[bold]x"}
     data["gfm"][3]["name"] = "<script>[/red] é.1"

@@ -132,6 +132,14 @@ def test_a_marginal_gain_that_the_band_keeps_swinging_is_not_ok():
     assert run(data).summary["status"] == "diverged"
 
 
+def test_a_limit_cycle_around_a_locally_stable_point_is_not_ok():
+    summary = run(
+        cosim.load("ring4_overload").with_values({"control.gain": 0.19}).to_dict()
+    ).summary
+    assert summary["analysis"]["operating_points"][-1]["spectral_radius"] < 0.92
+    assert summary["status"] == "diverged" and "oscillates" in summary["message"]
+
+
 @pytest.mark.parametrize("gain", [0.008, 0.00844, 0.00002])
 def test_a_slow_decay_is_ok(gain):
     summary = run(example("ring4_sharing", STEP, gain=gain), controller=ExactController()).summary

@@ -22,6 +22,7 @@ ONLY_SUFFICIENT = "The condition is only sufficient: its failing does not mean i
 Assumptions = dict[str, bool]
 """Each as a clause, and whether it is met."""
 
+_MOST_UNITS = 2000  # the paper's matrices are dense
 _LOSSLESS = 'the network is "lossless"'
 _BUILT_IN = "every unit has the built-in control"
 
@@ -61,7 +62,8 @@ class Case:
         self.conditions = Schedule(study.scenario).conditions
         self.now = study.start.measured
         lossless = self.scenario.system.network == "lossless"
-        self.model = paper_model(self.conditions) if lossless else None
+        fits = len(self.scenario.gfm) <= _MOST_UNITS
+        self.model = paper_model(self.conditions) if lossless and fits else None
 
     @property
     def plant(self) -> Assumptions:
@@ -93,10 +95,13 @@ class Case:
 
 
 def plant_assumptions(scenario: Scenario) -> Assumptions:
-    return {
+    assumptions = {
         _LOSSLESS: scenario.system.network == "lossless",
         _BUILT_IN: not any(unit.fmu or unit.modelica for unit in scenario.units),
     }
+    if len(scenario.gfm) > _MOST_UNITS:
+        assumptions[f"there are at most {_MOST_UNITS} units, which is this check's limit"] = False
+    return assumptions
 
 
 def swing_assumptions(conditions: Conditions) -> Assumptions:
