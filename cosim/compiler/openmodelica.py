@@ -7,10 +7,12 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import zipfile
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from cosim.compiler import toolchain
 from cosim.compiler.cache import cached, digest
@@ -26,7 +28,7 @@ _INSTALL = (
 )
 _START_TIMEOUT = 30.0
 _MOST_LINES = 20
-_DONE = "every call succeeded"
+_DONE = "succeeded"
 
 
 def find_omc() -> Path:
@@ -78,7 +80,10 @@ def build_fmu(
             for path, content in files.items():
                 (work / path).parent.mkdir(parents=True, exist_ok=True)
                 (work / path).write_bytes(content)
-            messages = (_through_script if _is_root() else _through_ompython)(omc, work, calls)
+            # Unless told, omc compiles all its C files at once.
+            jobs = f'setCommandLineOptions("-n={os.cpu_count() or 1}")'
+            drive = _through_script if _is_root() else _through_ompython
+            messages = drive(omc, work, [jobs, *calls])
             if not (work / f"{model}.fmu").is_file():
                 raise _failure(model, messages, work, origins or {})
             _repack(work / f"{model}.fmu", target / f"{model}.fmu")
@@ -125,9 +130,24 @@ def _through_ompython(omc: Path, work: Path, calls: Sequence[str]) -> str:
         session = OMPython.OMCSessionLocal(timeout=_START_TIMEOUT, omhome=omc.parents[1])
     except (OMPython.OMSessionException, OSError):
         return _through_script(omc, work, calls)
-    folder = work.as_posix().replace("\\", "\\\\").replace('"', '\\"')
+    # OMPython would wait for ever for an omc that has died, so a thread does the waiting.
+    process, answers = session._omc_process, []
+    talk = threading.Thread(target=lambda: answers.append(_send(session, work, calls)), daemon=True)
+    talk.start()
     try:
-        session.sendExpression(f'cd("{folder}")', parsed=False)
+        while talk.is_alive() and process.poll() is None:
+            talk.join(0.1)
+    finally:
+        if talk.is_alive():
+            process.kill()
+    return answers[0] if answers else f"omc ended with the status {process.wait()}."
+
+
+def _send(session: Any, work: Path, calls: Sequence[str]) -> str:
+    from OMPython import OMSessionException
+
+    try:
+        session.sendExpression(f'cd("{session.escape_str(work.as_posix())}")', parsed=False)
         for call in calls:
             # One request, as OMPython would otherwise take the messages and reword them.
             answer = session.sendExpression(
@@ -135,10 +155,8 @@ def _through_ompython(omc: Path, work: Path, calls: Sequence[str]) -> str:
             )
             if not answer.startswith(f'"{_DONE}'):
                 return re.sub(r'\\(["\\])', r"\1", answer.strip()[1:-1])
-    except OMPython.OMSessionException as error:
+    except OMSessionException as error:
         return str(error)
-    finally:
-        del session  # which ends omc
     return ""
 
 

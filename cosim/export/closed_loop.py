@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,7 +74,7 @@ class _Writer:
         course = [(stage, text(value)) for stage, value in self.stages.course(field, row)]
         branches = [
             f"{self.timeline}.stage < {until} then {value}"
-            for (_, value), (until, following) in zip(course, course[1:], strict=False)
+            for (_, value), (until, following) in pairwise(course)
             if value != following
         ]
         return f"if {' elseif '.join(branches)} else {course[-1][1]}" if branches else course[0][1]

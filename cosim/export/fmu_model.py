@@ -54,7 +54,7 @@ class FmuModel:
         """Without values, every parameter and input starts at one, so that one text serves all."""
         parameters, values = self.parameters(compiled_in), self.values()
         starts = values if with_values else {n: type(v)(1) for n, v in values.items()}
-        lines = [f"model {self.name}"]
+        lines = [f"model Vpp{self.name}"]
         lines += [f"  parameter Real '{name}' = {literal(starts[name])};" for name in parameters]
         lines += self._input_lines(starts)
         lines += [f"  output Real '{name}' = {self._inner(name)};" for name in self.outputs]
@@ -67,7 +67,7 @@ class FmuModel:
         lines += ["equation", *self.connections]
         # The FMU's CVODE takes its tolerance from here, and not from the importer.
         lines += [f"  annotation (experiment(Tolerance={literal(self.tolerance)}));"]
-        return "\n".join([*lines, f"end {self.name};", ""])
+        return "\n".join([*lines, f"end Vpp{self.name};", ""])
 
     def _inner(self, variable: str) -> str:
         return f"c_.{variable}" if "" in self.components else f"c_{variable}"

@@ -20,6 +20,7 @@ from pycontrol.protocol import Floats
 
 RESULT = "Study.ClosedLoop_res.mat"
 _LONG_PROFILE = 2000
+_MEMBERS = ("Plant", "ClosedLoop", "Secondary")
 
 _SCRIPT = """\
 // Run `omc simulate.mos` in this folder. It writes {result}, and compiles in build/.
@@ -54,12 +55,16 @@ def package_files(
     own_files, entries = user_files(scenario)
     found = parts(conditions)
     start_at(found, scenario, twin, rest)
-    study = Study(conditions, found, study_names(scenario, entries), commands, Diagram(conditions))
+    roots = {part.control.split(".")[0] for part in found if part.control}
+    for part in found:
+        if part.control and part.control.split(".")[0] in _MEMBERS:
+            part.control = f".{part.control}"  # the user's, and not Study's
+    study = Study(conditions, found, study_names(scenario, roots), commands, Diagram(conditions))
     stages, courses = play(deepcopy(conditions)), timeline.courses(scenario)
     loaded = ["VPP/package.mo", *entries.values(), "Study/package.mo"]
     texts = {
         "Study/package.mo": _package_text(scenario),
-        "Study/package.order": "Plant\nClosedLoop\nSecondary\n",
+        "Study/package.order": "".join(f"{name}\n" for name in _MEMBERS),
         "Study/Plant.mo": plant_text(study),
         "Study/ClosedLoop.mo": closed_loop_text(study, stages, courses, gain),
         "simulate.mos": _SCRIPT.format(files=", ".join(map(string, loaded)), result=RESULT),
@@ -101,8 +106,8 @@ def _unit_warnings(study: Study, twin: PlantModel) -> Iterator[str]:
         if unit.modelica and not stand_in.modelica:
             yield (
                 f'Unit "{unit.name}" starts at the steady state of the built-in unit, as only '
-                f"OpenModelica can compile {unit.modelica.class_name}. Expect a transient at first. "
-                "In system.ssp it is the built-in unit."
+                f"OpenModelica can compile {unit.modelica.class_name}. Expect a transient at "
+                "first. In system.ssp it is the built-in unit."
             )
     for part in study.parts:
         if part.unstarted:

@@ -24,6 +24,7 @@ _DECLARED = {
 }
 _NOT_CODE = re.compile(r'"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _NAME = r"[A-Za-z_]\w*"
+_DECLARES = r"\b(?:block|model|class|package)\s+"
 
 
 def freed_parameters(varying: Collection[Field]) -> list[Field]:
@@ -79,7 +80,8 @@ def user_files(scenario: Scenario) -> tuple[Files, dict[str, str]]:
             )
         source = source_of(own)
         root = root_name(source)
-        if own.class_name.split(".")[0] not in (root, "VPP"):
+        first = own.class_name.split(".")[0]
+        if first != "VPP" and not re.search(rf"{_DECLARES}{first}\b", _code(source)):
             raise ModelicaError(
                 f"{own.file}: it holds {root}, so modelica.class must begin with that, "
                 f"unlike {own.class_name}."
@@ -120,12 +122,12 @@ def extends_droop(own: UserClass) -> bool:
         if name in seen:
             continue
         seen.add(name)
-        declared = rf"\b(?:block|model|class)\s+{name}\b"
+        declared = rf"{_DECLARES}{name}\b"
         if short := re.search(rf"{declared}\s*=\s*([\w.]+)", code):
             waiting.append(short[1])
         elif body := re.search(rf"{declared}(.*?)\bend\s+{name}\b", code, re.DOTALL):
             waiting += re.findall(r"\bextends\s+([\w.]+)", body[1])
-            if re.search(r"\bextends\s+[\w.]*Controls\.Droop\b", body[1]):
+            if re.search(r"\bextends\s+[\w.]*Controls\.Droop\b", body[1]):  # from a user's Droop
                 return True
         elif name in ("PartialDroop", "Droop"):
             return True

@@ -93,7 +93,7 @@ def read_mat(
     rows = _output_rows(times)
     columns = {column(name): name for name in variables}
     if like is not None:
-        wanted, rows = [str(name) for name in like.columns[1:]], _last_rows(times)
+        wanted, rows = [str(name) for name in like.columns[1:]], np.arange(len(times))
         if missing := [name for name in wanted if name not in columns]:
             raise InputError(f"{path} has no {', '.join(missing[:5])}. Is it of the same study?")
     else:
@@ -177,11 +177,14 @@ def _output_rows(times: Floats) -> np.ndarray:
 
 
 def _resampled(table: dict[str, Floats], wanted: Floats) -> dict[str, Floats]:
-    """Straight lines between the rows, and NaN beyond the ends."""
+    """The last row of an instant, straight lines between the rows, and NaN beyond the ends."""
     times = table.pop("time")
     if not len(times):
         return {"time": wanted} | {name: np.full(len(wanted), np.nan) for name in table}
-    nearest = times[np.searchsorted(times, wanted - _instant(wanted)).clip(max=len(times) - 1)]
-    at = np.where(np.abs(nearest - wanted) <= _instant(wanted), nearest, wanted)
-    values = {name: np.interp(at, times, table[name], np.nan, np.nan) for name in table}
-    return {"time": wanted} | values
+    last = _last_rows(times)
+    after = last[np.searchsorted(times[last], wanted - _instant(wanted)).clip(max=len(last) - 1)]
+    on_a_row = np.abs(times[after] - wanted) <= _instant(wanted)
+    return {"time": wanted} | {
+        name: np.where(on_a_row, values[after], np.interp(wanted, times, values, np.nan, np.nan))
+        for name, values in table.items()
+    }

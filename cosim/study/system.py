@@ -156,9 +156,9 @@ class _System:
             self.links.append(Link(adapter, "delta", self.network, f"{socket}.delta"))
 
     def _stable_step(self, index: int) -> float:
-        """A step at which a master that delays each signal by one keeps the voltage loop stable.
+        """A step that keeps the voltage loop stable, if each signal arrives a step late.
 
-        The loop's rate is at most (1 + beta_q) r_v Y / ((1 + beta_v) tau_q), where Y bounds dQ/dV.
+        The loop's rate is at most (1 + beta_q) r_v Y / ((1 + beta_v) tau_q), with Y >= dQ/dV.
         """
         conditions = self.conditions
         own = {key: float(conditions["gfm", key][index]) for key in (*DROOP_KEYS, "x_c")}

@@ -82,7 +82,11 @@ def faults(**values):
         (6.0, "d5.q", 0.1),
     ]
     settings = {"control__hold": 0.1, "control__ramp": 0.2, "simulation__stop": 6.0}
-    return changed("feeder6_ac", events, **settings | values)
+    rising = {"set": "d3.p", "file": "feeder6_profiles.csv", "column": "factory", "scale": 6e-4}
+    profile = [rising | {"interpolation": "linear"}]
+    return changed(
+        "feeder6_ac", events, edit=lambda d: d.update(profile=profile), **settings | values
+    )
 
 
 def exact_run(scenario):

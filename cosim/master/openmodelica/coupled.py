@@ -49,7 +49,7 @@ class OpenModelicaCoupledBuild(CoupledBuild):
         """Whatever an event can change is an input."""
 
     def write(self, directory: Path, conditions: Conditions) -> list[Path]:
-        """The embedded compiler's set, in which OpenModelica's FMUs then take our own ones' places."""
+        """The vendors' FMUs come with the embedded compiler's, which OpenModelica's replace."""
         scenario, point = self.scenario, self.steady_state(conditions)
         stand_in = self.twin.scenario
         vendors = any(unit.fmu for unit in scenario.units)

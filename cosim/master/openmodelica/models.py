@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from cosim.compiler.openmodelica import build_fmu
+from cosim.compiler.sources import root_name
 from cosim.errors import ModelicaError
 from cosim.export.fmu_model import FmuModel, network_model
 from cosim.export.netlist import BREAKERS, Part, parts, start_at
@@ -133,10 +134,11 @@ def _compile(model: FmuModel, scenario: Scenario, text: str) -> Fmu:
     own, entries = user_files(scenario)
     top = f"Vpp{model.name}.mo"
     files = library_files(varying) | own | {top: text.encode()}
-    sources = dict.fromkeys(source_of(unit.modelica) for unit in scenario.units if unit.modelica)
-    origins = dict(zip((entry.split("/")[0] for entry in entries.values()), sources, strict=False))
+    sources = {source_of(unit.modelica) for unit in scenario.units if unit.modelica}
+    origins = {root_name(source) + ".mo" * source.is_file(): source for source in sources}
     try:
-        built = build_fmu(model.name, files, ["VPP/package.mo", *entries.values(), top], origins)
+        loaded = ["VPP/package.mo", *entries.values(), top]
+        built = build_fmu(f"Vpp{model.name}", files, loaded, origins)
     except ModelicaError as error:
         freed = [key for _, key in freed_parameters(varying)]
         if not (freed and "variability" in str(error)):
