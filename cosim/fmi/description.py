@@ -48,6 +48,7 @@ class Description:
     text: str
     tool: str
     token: str
+    log_categories: tuple[str, ...]
     interfaces: dict[str, Interface]
     variables: dict[str, Variable]
     units: dict[str, Unit]
@@ -97,6 +98,7 @@ def _describe(root: Any, label: str) -> Description:
         text=root.get("description", ""),
         tool=root.get("generationTool", ""),
         token=root.get("guid" if version == 2 else "instantiationToken", ""),
+        log_categories=tuple(map(str, root.xpath("LogCategories/Category/@name"))),
         interfaces={kind: _interface(kind, e) for kind, e in found.items() if e is not None},
         variables=variables,
         units={

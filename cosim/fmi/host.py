@@ -40,14 +40,10 @@ class LocalHost:
         return getattr(self.instance, method)(*arguments), self.instance.warnings
 
     def _instantiate(self, plan: Plan) -> Any:
-        from cosim.fmi.native import Native
         from cosim.fmi.native2 import Fmi2
         from cosim.fmi.native3 import Fmi3
 
-        if plan.version == 2:
-            native: Native = Fmi2(plan, self.record, in_worker=self.in_worker)
-        else:
-            native = Fmi3(plan, self.record)
+        native = (Fmi2 if plan.version == 2 else Fmi3)(plan, self.record, in_worker=self.in_worker)
         if plan.interface.kind == CO_SIMULATION:
             from cosim.fmi.cosimulation import CoSimulation
 

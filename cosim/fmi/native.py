@@ -1,9 +1,11 @@
 """The C functions of FMI 2 and 3 behind one set of names. FMPy supplies their prototypes."""
 
 import ctypes
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from ctypes import byref, c_double, c_uint, c_void_p
+from contextlib import suppress
+from ctypes import byref, c_char_p, c_double, c_uint, c_void_p
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -92,6 +94,16 @@ class Native(ABC):
     def call(self, name: str, *arguments: Any) -> None:
         if status := getattr(self.c, self.prefix + name)(self.handle, *arguments):
             self.check(status, name)
+
+    def log_less(self) -> None:
+        """Keep only the categories of trouble."""
+        trouble = re.compile("error|fatal|discard|warning", re.IGNORECASE)
+        names = [name.encode() for name in self.plan.log_categories if trouble.search(name)]
+        with suppress(FmuError):  # the function may be missing
+            self.function("SetDebugLogging")(self.handle, False, 0, None)
+            if names:
+                array = (c_char_p * len(names))(*names)
+                self.function("SetDebugLogging")(self.handle, True, len(names), array)
 
     def save(self) -> None:
         """Keep the FMU's state. The old one is freed first, as not every FMU can overwrite it."""

@@ -1,11 +1,14 @@
 """The calls that are particular to FMI 2.0."""
 
 import math
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from ctypes import byref, c_char_p, c_double, c_int, c_void_p
 from itertools import count
+from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from fmpy import calloc, fmi2, free
 
@@ -47,6 +50,11 @@ def _callbacks(number: int, formatted: bool) -> Any:
     return callbacks
 
 
+def _location(folder: Path) -> str:
+    """A file URI with as little escaped as can be, as some FMUs decode only a space."""
+    return re.sub("(%(?!20|23|25|3F)..)+", lambda escaped: unquote(escaped[0]), folder.as_uri())
+
+
 class Fmi2(Native):
     prefix = "fmi2"
     state_name = "FMUstate"
@@ -61,10 +69,12 @@ class Fmi2(Native):
         _logs[self._number] = log if in_worker else lambda text: log(text.replace("%%", "%"))
         self._callbacks = _callbacks(self._number, formatted=in_worker)
         # Some FMUs keep the pointers to these texts.
-        texts = plan.interface.identifier, plan.token, plan.resources.as_uri()
+        texts = plan.interface.identifier, plan.token, _location(plan.resources)
         name, token, resources = self._texts = [text.encode() for text in texts]
         self.handle = c_void_p(
-            self.c.fmi2Instantiate(name, own_solver, token, resources, byref(self._callbacks), 0, 0)
+            self.c.fmi2Instantiate(
+                name, own_solver, token, resources, byref(self._callbacks), 0, in_worker
+            )
         )
         if not self.handle:
             del _logs[self._number]

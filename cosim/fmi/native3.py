@@ -29,7 +29,7 @@ class Fmi3(Native):
     state_name = "FMUState"
     derivatives_name = "GetContinuousStateDerivatives"
 
-    def __init__(self, plan: Plan, log: Log) -> None:
+    def __init__(self, plan: Plan, log: Log, *, in_worker: bool) -> None:
         super().__init__(plan)
         own_solver = plan.interface.kind == CO_SIMULATION
         wrapper = fmi3.FMU3Slave if own_solver else fmi3.FMU3Model
@@ -45,23 +45,25 @@ class Fmi3(Native):
         )
         self._line: tuple[float, Sequence[float], Sequence[float]] | None = None
         if own_solver:
-            handle = self._instantiate_with_solver()
+            handle = self._instantiate_with_solver(in_worker)
         else:
-            handle = self.c.fmi3InstantiateModelExchange(*self._texts, 0, 0, None, self._logger)
+            handle = self.c.fmi3InstantiateModelExchange(
+                *self._texts, 0, in_worker, None, self._logger
+            )
         if not handle:
             raise FmuError("it could not be instantiated")
         self.handle = c_void_p(handle)
         self._sloped = [i for i, v in enumerate(plan.inputs) if v.continuous and v.intermediate]
         self._intermediate = Channel(self, [plan.inputs[i] for i in self._sloped])
 
-    def _instantiate_with_solver(self) -> int | None:
+    def _instantiate_with_solver(self, logging: bool) -> int | None:
         required = references([v for v in self.plan.inputs if v.continuous and v.intermediate])
         callback = fmi3.fmi3IntermediateUpdateCallback
         self._callback = callback(self._interpolate) if len(required) else callback()
         return self.c.fmi3InstantiateCoSimulation(
             *self._texts,
             False,  # visible
-            False,  # loggingOn
+            logging,
             False,  # eventModeUsed
             False,  # earlyReturnAllowed
             required if len(required) else None,

@@ -17,6 +17,7 @@ class Plan:
     version: int
     interface: Interface
     token: str
+    log_categories: tuple[str, ...]
     library: Path
     resources: Path
     n_states: int

@@ -41,6 +41,7 @@ class Runner:
             version=about.version,
             interface=interface,
             token=about.token,
+            log_categories=about.log_categories,
             library=fmu.library(interface),
             resources=fmu.folder / "resources",
             n_states=about.n_states,
@@ -121,5 +122,5 @@ class Runner:
         self.close()
         lines = ["".join(c if c.isprintable() else " " for c in line) for line in self._host.log()]
         lines = list(dict.fromkeys(lines))
-        log = "Its log ends:\n  " + "\n  ".join(lines) if lines else "Its log is empty."
+        log = f'Its log ends: "{" | ".join(lines)}".' if lines else "Its log is empty."
         return kind(f"{self.label} failed: {cause}. {log}", lines)

@@ -14,7 +14,7 @@ import threading
 import time
 from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from cosim.fmi.errors import FmuError
 from cosim.fmi.host import LocalHost
@@ -22,12 +22,24 @@ from cosim.fmi.host import LocalHost
 IDLE, PROGRESS = b"\0", b"\1"
 _BEAT = 0.2
 _UNBUFFERED = 2
+_CHATTY = 1000  # lines
 
 
 class _WorkerHost(LocalHost):
+    """Logging is on, as many FMUs are otherwise silent even of errors, until it proves costly."""
+
     in_worker = True
+    _logged = 0
+    _quietened = False
+
+    def request(self, accept: bool, method: str, arguments: tuple[Any, ...]) -> tuple[Any, Any]:
+        if self._logged > _CHATTY and self.instance is not None and not self._quietened:
+            self._quietened = True
+            self.instance.native.log_less()
+        return super().request(accept, method, arguments)
 
     def record(self, line: str) -> None:
+        self._logged += 1
         os.write(2, line.encode(errors="replace") + b"\n")
 
 

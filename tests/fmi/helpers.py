@@ -38,7 +38,7 @@ def _table():
     """(name, causality, start, first slot), in the order of the slots."""
     rows = [(name, "output", start) for name, start in STATES.items()]
     rows += [(name, "input", start) for name, start in INPUTS.items()]
-    rows += [(name, "output", None) for name in [*OUTPUTS, "label_bytes"]]
+    rows += [(name, "output", None) for name in [*OUTPUTS, "label_bytes", "logs"]]
     rows += [(f"der_{name}", "local", None) for name in STATES]
     rows += [(name, "parameter", start) for name, start in PARAMETERS.items()]
     slot = 0

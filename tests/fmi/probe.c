@@ -31,7 +31,7 @@ enum { N_STATES = 7 };
 
 typedef struct {
   double v[N_SLOTS], slope[N_SLOTS], time, next_tick;
-  int mode, own_solver, inputs_are_new;
+  int mode, own_solver, inputs_are_new, logging;
   void *environment;
 #if VERSION == 2
   fmi2CallbackLogger logger;
@@ -44,6 +44,7 @@ typedef struct {
 static int instances;
 
 static Status fail(Model *m, const char *message) {
+  if (!m->logging) return (Status)ERROR;
 #if VERSION == 2
   m->logger(m->environment, "probe", fmi2Error, "error", "%s", message);
 #else
@@ -63,6 +64,7 @@ static void outputs(Model *m) {
   v[omega] = v[out + 1] = v[omega_nom] - v[r_omega] * v[Pavg];
   v[phase] = remainder(v[delta] + v[omega_nom] * m->time, 2 * M_PI);
   v[P_out] = v[lag] > 0 ? v[P_lagged] : v[P_ref];
+  v[logs] = m->logging;
   v[Q_out] = v[q_ratio] * v[P_out];
   v[total] = v[weights] + 10 * v[weights + 1] + 100 * v[weights + 2] + 1000 * v[flag];
   if (v[fault] == NOT_A_NUMBER && m->time >= v[fault_time]) v[V] = NAN;
@@ -91,7 +93,7 @@ static Status misbehave(Model *m) {
     case CRASH: printf("about to crash\n"); abort();
     case HANG: fail(m, "waiting for the licence"); for (volatile int forever = 1; forever;) {}
     case FAIL: return fail(m, "overcurrent at 100% load");
-    case PRINT: printf("chatter\n"); fprintf(stderr, "more chatter\n"); break;
+    case PRINT: printf("chatter\n"); fprintf(stderr, "more chatter\n"); fail(m, "note"); break;
     case EXIT: exit(3);
   }
   return (Status)OK;
@@ -173,6 +175,10 @@ Status FMI(SetString)(void *c, const unsigned refs[], size_t n, const char *cons
   return (Status)OK;
 }
 
+Status FMI(SetDebugLogging)(void *c, Boolean on, size_t n, const char *const categories[]) {
+  return ((Model *)c)->logging = on, (Status)OK;
+}
+
 void FMI(FreeInstance)(void *c) { free(c); }
 Status FMI(Terminate)(void *c) { return (Status)OK; }
 
@@ -248,7 +254,7 @@ ACCESS(Integer, int)
 void *fmi2Instantiate(fmi2String name, fmi2Type type, fmi2String guid, fmi2String resources,
                       const fmi2CallbackFunctions *callbacks, Boolean visible, Boolean logging) {
   Model *m = create(resources, type == fmi2CoSimulation);
-  if (m) m->logger = callbacks->logger, m->environment = callbacks->componentEnvironment;
+  if (m) m->logging = logging, m->logger = callbacks->logger, m->environment = callbacks->componentEnvironment;
   return m;
 }
 
@@ -301,7 +307,7 @@ void *fmi3InstantiateModelExchange(fmi3String name, fmi3String token, fmi3String
                                    Boolean visible, Boolean logging, void *environment,
                                    fmi3LogMessageCallback logger) {
   Model *m = create(resources, 0);
-  if (m) m->logger = logger, m->environment = environment;
+  if (m) m->logging = logging, m->logger = logger, m->environment = environment;
   return m;
 }
 
@@ -310,7 +316,7 @@ void *fmi3InstantiateCoSimulation(fmi3String name, fmi3String token, fmi3String 
                                   const unsigned required[], size_t n, void *environment,
                                   fmi3LogMessageCallback logger,
                                   fmi3IntermediateUpdateCallback intermediate) {
-  Model *m = fmi3InstantiateModelExchange(name, token, resources, 0, 0, environment, logger);
+  Model *m = fmi3InstantiateModelExchange(name, token, resources, 0, logging, environment, logger);
   if (m) m->own_solver = 1, m->intermediate = intermediate;
   return m;
 }

@@ -51,6 +51,13 @@ def test_what_an_fmu_prints_stays_in_its_worker(tmp_path, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_chatty_log_is_turned_down(tmp_path):
+    with runner(probe(tmp_path), CS, [], ["logs"], timeout=30, fault=PRINT) as fmu:
+        fmu.start([])
+        assert fmu.advance([(k / 1000, [], None) for k in range(1, 1100)]) == [1]
+        assert fmu.advance([(2.0, [], None)]) == [0]
+
+
 def test_two_instances_of_an_fmu_that_allows_one_per_process(tmp_path):
     file = probe(tmp_path, once=True)
     with runner(file, CS, ["P"], ["Pavg"], timeout=30) as first:

@@ -31,7 +31,7 @@ def test_accents_spaces_and_resources_leave_no_temporary_folder(tmp_path, monkey
     (scratch := tmp_path / "scratch").mkdir()
     monkeypatch.setenv("TMPDIR", str(scratch))
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
-    monkeypatch.setenv("VPP_CACHE_DIR", str(tmp_path / "café 100%"))
+    monkeypatch.setenv("VPP_CACHE_DIR", str(tmp_path / "café (2) 100%"))
     file = pack(probe(tmp_path, version), tmp_path / "Süd 1.fmu", {"resources\\déjà vu.txt": "42"})
     assert first_output(file, "resource") == 42
     assert not list(scratch.iterdir())

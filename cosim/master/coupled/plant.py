@@ -202,18 +202,21 @@ class CoupledPlant:
             self.warnings = [*of_units, *self._own_warnings, *self._coupling_warning()]
 
     def _coupling_warning(self) -> list[str]:
-        """The error is of second order in the step, which gives the step that would do."""
-        if not self._running or self._stepper.error <= max(ACCEPTABLE_ERROR, 2 * self._tolerance):
+        """The coupling's error is of second order in the step, and an FMU's own of first order."""
+        if not self._running:
             return []
-        error, units = self._stepper.error, [member.unit for member in self._members]
-        blind = [unit for unit in units if unit.step or not unit.reversible] or units
-        step = max(unit.step or LONGEST_HOLD for unit in blind)
-        names = ", ".join(unit.name for unit in blind if (unit.step or LONGEST_HOLD) == step)
-        enough = _round_down(0.7 * step * math.sqrt(ACCEPTABLE_ERROR / error))
+        stepper, acceptable = self._stepper, max(ACCEPTABLE_ERROR, 2 * self._tolerance)
+        if (error := max(stepper.error, stepper.solver_error)) <= acceptable:
+            return []
+        blind = [unit for unit in stepper.units if unit.step or not unit.reversible]
+        step = max((unit.step or LONGEST_HOLD for unit in blind), default=LONGEST_HOLD)
+        names = [u.name for u in blind if (u.step or LONGEST_HOLD) == step] or ["the units"]
+        excess = max(math.sqrt(stepper.error / acceptable), stepper.solver_error / acceptable)
         return [
             f"The coupling error is estimated at {error:.1g} p.u., near t = "
-            f"{self._stepper.error_time:.4g} s, with steps of {step:g} s for {names}. "
-            f"fmu.step = {enough:g} would bring it below {ACCEPTABLE_ERROR:g}, if the FMU allows."
+            f"{stepper.error_time:.4g} s, with steps of {step:g} s for {', '.join(names)}. "
+            f"fmu.step = {_round_down(0.7 * step / excess):g} would bring it below {acceptable:g}, "
+            "if the FMU allows."
         ]
 
     def close(self) -> None:

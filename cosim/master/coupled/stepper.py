@@ -38,6 +38,7 @@ class Stepper:
         self.network, self.units, self.tolerance = network, units, tolerance
         borders = [0, *accumulate(unit.n_signals for unit in units)]
         self._slices = [slice(*pair) for pair in pairwise(borders)]
+        self._weights = np.array([w for unit in units for w in _weights(unit)])
         self._hold = max(unit.step or 0.0 for unit in units)
         # Steps shorter than a unit's own do not predict it better, nor remove its rounding.
         useful = [unit.step or (LONGEST_HOLD if unit.rounds else _SHORTEST_STEP) for unit in units]
@@ -49,6 +50,8 @@ class Stepper:
         self.error = self._recent_error = 0.0
         """The largest coupling error that the step size could not keep within the tolerance."""
         self.error_time = 0.0
+        self.solver_error = 0.0
+        """The largest error that fixed steps may have caused within the FMUs."""
         self._y = self.outputs()
         self._restart(network.evaluate(self._y))
         self._measure_network()
@@ -63,7 +66,7 @@ class Stepper:
         if switched:
             self._inverses.clear()
             self._measure_network()
-        if switched or max(_largest(q - self.q), _largest(self._y - before)) > self.tolerance / 2:
+        if switched or max(self._size(q - self.q), _largest(self._y - before)) > self.tolerance / 2:
             self._restart(q)
 
     def signals_now(self) -> Floats:
@@ -92,7 +95,7 @@ class Stepper:
         self._last_h, self._h, self._since = 0.0, FIRST_STEP, self.time
 
     def forget_errors(self) -> None:
-        self.error = self._recent_error = 0.0
+        self.solver_error = self.error = self._recent_error = 0.0
 
     def advance(self, stop: float) -> None:
         miss = 0.0
@@ -119,10 +122,10 @@ class Stepper:
         if self._slope is not None:
             bend = (slope - self._slope) * (2 / (h + self._last_h))
             if self.network.has_states:
-                y_bend = _largest(self._feedthrough @ (y_slope - self._y_slope)) / (
+                y_bend = self._size(self._feedthrough @ (y_slope - self._y_slope)) / (
                     h + self._last_h
                 )
-        q_bend = _largest(bend)
+        q_bend = self._size(bend)
         error = max(q_bend, y_bend) * h * h / 8 + residual
         factor = 0.85 * math.sqrt(self.tolerance / error) if error else math.inf
         if may_reject and not error <= 1.5 * self.tolerance:
@@ -138,11 +141,20 @@ class Stepper:
         lasting = max(error, miss, staircase)
         self._recent_error += (lasting - self._recent_error) * -math.expm1(-h / _MEMORY)
         self._note(self._recent_error)
+        if self._hold:
+            doubt = max(unit.solver_doubt() for unit in self.units)
+            if doubt > max(self.error, self.solver_error):
+                self.error_time = self.time
+            self.solver_error = max(self.solver_error, doubt)
         return miss
 
+    def _size(self, signals: Floats) -> float:
+        return _largest(self._weights * signals)
+
     def _note(self, error: float) -> None:
-        if error > self.error:
-            self.error, self.error_time = error, self.time
+        if error > max(self.error, self.solver_error):
+            self.error_time = self.time
+        self.error = max(self.error, error)
 
     def _commit(self, y: Floats, h: float) -> float:
         self.network.commit()
@@ -151,7 +163,7 @@ class Stepper:
         if not any(misses):
             return 0.0
         self._y = self.outputs()
-        miss = _largest(self._feedthrough @ misses)
+        miss = self._size(self._feedthrough @ misses)
         if miss > 0:
             limit = 0.85 * max(h, self._blind_step) * math.sqrt(2 * self.tolerance / miss)
             self._h = min(self._h, max(limit, self._blind_step))
@@ -174,10 +186,10 @@ class Stepper:
             slope = lean * q - anchor
             y = self._units(end, q, slope)
             residual = self.network.attempt(end, self._y, y) - q
-            size = _largest(residual)
+            size = self._size(residual)
             q = q + self._correction(band, gain, residual)
             # A residual that is not small beside the step's own change lets small errors grow.
-            if size <= min(self.tolerance / 4, _largest(q - self.q) / 100 + _ROUNDING):
+            if size <= min(self.tolerance / 4, self._size(q - self.q) / 100 + _ROUNDING):
                 return q, y, slope, 0.0
             if size <= self.tolerance / 4 and size > last / 2:
                 return q, y, slope, 0.0  # the FMUs' own noise is all that is left
@@ -235,6 +247,14 @@ class Stepper:
         if len(self._inverses) * len(q) ** 2 > _CACHE_ENTRIES:
             del self._inverses[next(iter(self._inverses))]
         self._inverses[band] = gain, np.linalg.inv(np.eye(len(q)) - by_output @ by_signal)
+
+
+def _weights(unit: Unit) -> list[float]:
+    """A small unit has steep droops, which turn an error in P or Q into a larger in omega or V."""
+    if not isinstance(unit.law, FormingLaw):
+        return [1.0] * unit.n_signals
+    keys = unit.law.keys
+    return [max(1.0, keys.r_omega / 4), max(1.0, 10 * keys.r_v), 1.0][: unit.n_signals]
 
 
 def _largest(values: Floats) -> float:

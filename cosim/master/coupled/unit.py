@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from cosim.fmi.plan import Leg
 from cosim.fmi.runner import Runner
-from cosim.master.coupled.laws import Law, State, Values
+from cosim.master.coupled.laws import FormingLaw, Law, State, Values
 
 LONGEST_HOLD = 1e-3
 """The longest step through which an FMU with a variable step holds its inputs."""
@@ -164,6 +164,17 @@ class Unit:
         self.time, self.state = span.end, state
         self.command += self.rate * (span.end - span.start)
         return miss
+
+    def solver_doubt(self) -> float:
+        """The error in omega if the FMU takes a single Euler step per fixed step, as many do.
+
+        That error is about step |omega'| / 4, and cannot exceed the FMU's distance from its law.
+        """
+        if not (self.step and isinstance(self.law, FormingLaw)):
+            return 0.0
+        keys, power = self.law.keys, self._trial[0].values[0]
+        acceleration = keys.r_omega * abs(power - self.state[0]) / keys.tau_p
+        return min(self.step * acceleration / 4, abs(self.defect.values[2]))
 
     def _run(self, span: Span, state: State, guess: Defect, *, on_trial: bool) -> Defect | None:
         """Step the FMU as far as it can go within `span`. None if it took no step."""

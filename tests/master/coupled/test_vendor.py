@@ -48,14 +48,13 @@ def sharing(stop=3.0):
     return example("ring4_sharing", stop)
 
 
-def test_a_pythonfmu_droop_in_the_overloaded_ring(tmp_path):
+def with_python_droop(tmp_path, data, step):
     script = Path(__file__).with_name("plain_droop.py")
     build = [sys.executable, "-m", "pythonfmu", "build", "-f", script, "-d", tmp_path]
     subprocess.run(build, check=True)
-    data = example("ring4_overload")
     data["gfm"][1]["fmu"] = {
         "file": str(tmp_path / "PlainDroop.fmu"),
-        "step": 0.001,
+        "step": step,
         "signals": {
             "P": {"name": "p_kw", "scale": 1e3},
             "Q": {"name": "q_kvar", "scale": 1e3},
@@ -64,10 +63,20 @@ def test_a_pythonfmu_droop_in_the_overloaded_ring(tmp_path):
             "omega": {"name": "f_hz", "scale": 0.5 / np.pi},
         },
     }
-    result = run(data)
+    return data
+
+
+def test_a_pythonfmu_droop_in_the_overloaded_ring(tmp_path):
+    result = run(with_python_droop(tmp_path, example("ring4_overload"), 0.001))
     assert len(result.signals) == 1001
     assert distance(result.signals, reference("ring4_overload"), r"\.(V|omega)$") < 5e-3
     assert ["fails validation" in text for text in remarks(result)] == [True]
+
+
+def test_the_estimate_covers_an_fmu_that_takes_euler_steps(tmp_path):
+    result = run(with_python_droop(tmp_path, example("ring4_overload", 3.5), 0.01))
+    estimate = float(re.search(r"estimated at (\S+)", remarks(result)[-1])[1])
+    assert 0.5 < estimate / distance(result.signals, reference("ring4_overload")) < 2
 
 
 @pytest.mark.parametrize(("version", "kind"), KINDS)
