@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from cosim.errors import SimulationError
+from cosim.fmi.errors import FmuError
 from cosim.master.plant import Columns, Plant
 from cosim.master.references import References
 from cosim.master.rows import Diverged, RowBuffer
@@ -62,7 +63,8 @@ class Master:
         except Diverged as error:
             outcome = Outcome("diverged", f"The run diverged: {error}.")
         except SimulationError as error:
-            outcome = Outcome("failed", f"The run failed: {str(error).rstrip('.')}.{self._hint()}")
+            hint = "" if isinstance(error.__cause__, FmuError) else self._hint()
+            outcome = Outcome("failed", f"The run failed: {str(error).rstrip('.')}.{hint}")
         except KeyboardInterrupt:
             outcome = Outcome("interrupted", f"The run was interrupted at t = {self._time:g} s.")
         finally:
