@@ -41,7 +41,8 @@ def price(grid: Grid, units: list[Generator], use_file: bool) -> tuple[list[Cost
     common, moved = _dispatch(priced, [costs[unit.name] for unit in priced]) if priced else (1, 0)
     for unit in units:
         if unit.name not in costs:
-            slope = rounded(scale / (2 * widths[unit.name]))
+            slope = scale / (2 * widths[unit.name])
+            slope = slope if unit.s.real else rounded(slope)  # where cost_b stays round too
             marginal = common - scale / 2 if unit.s.real >= limits(unit)[1] else common
             costs[unit.name] = Cost(slope, marginal - slope * unit.s.real, 0.0)
     return [costs[unit.name] for unit in units], moved

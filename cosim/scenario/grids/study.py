@@ -171,9 +171,8 @@ def _line(branch: Branch) -> Row:
 def _load(load: Load, v: float, base: float, options: Options) -> Row:
     """An impedance draws s (V / v_nom)^2, which is the file's s V^k for v_nom = V^(1 - k/2)."""
     row = {"name": load.name, "bus": load.bus, "p": load.s.real / base, "q": load.s.imag / base}
-    if _is_impedance(load, options):
-        return row | _unless({"v_nom": 1}, v_nom=v ** (1 - load.exponent / 2))
-    return row | {"model": "power"}
+    row |= _unless({"v_nom": 1}, v_nom=v ** (1 - load.exponent / 2))
+    return row if _is_impedance(load, options) else row | {"model": "power"}
 
 
 def _gfm(grid: Grid, unit: Former, v: complex, r_v: float) -> Row:
