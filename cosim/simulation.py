@@ -90,7 +90,7 @@ def simulate(
         }
     )
     result.summary["timing"]["simulate_s"] = perf_counter() - started
-    result.summary["versions"] = dict(_versions())
+    result.summary["versions"] = _versions() | _compiler_version(scenario)
     if out:
         result.save(out, report=report)
     if outcome.status == "interrupted":
@@ -111,6 +111,14 @@ def _resolved(scenario: Scenario, study: Study) -> tuple[Scenario, Schedule]:
     cautious = min(1.0, 1 + schedule.conditions["gfm", "beta_v"].min())
     schedule.conditions.change(GAIN, study.gain or cautious)
     return scenario, schedule
+
+
+def _compiler_version(scenario: Scenario) -> dict[str, str]:
+    if scenario.simulation.compiler != "openmodelica":
+        return {}
+    from cosim.compiler.openmodelica import find_omc, version
+
+    return {"openmodelica": version(find_omc())}
 
 
 @cache

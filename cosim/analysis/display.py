@@ -68,9 +68,11 @@ def as_html(analysis: Data) -> str:
 
 def _html_row(grid: Grid, cells: list[str], tag: str) -> str:
     sides = ("right" if column in grid.numbers else "left" for column in range(len(cells)))
+    wraps = ["nowrap"] * (len(cells) - 1) + ["normal"]
     inner = (
-        f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
-        for side, cell in zip(sides, cells, strict=True)
+        f'<{tag} style="text-align:{side};white-space:{wrap};padding:.2em .6em">'
+        f"{escape(cell)}</{tag}>"
+        for side, wrap, cell in zip(sides, wraps, cells, strict=True)
     )
     return f"<tr>{''.join(inner)}</tr>"
 
