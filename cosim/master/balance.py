@@ -9,6 +9,8 @@ is an island, or a unit that stands by; all its angles advance at its drift, and
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,9 @@ from cosim.scenario.conditions import Conditions
 from pycontrol import exact
 from pycontrol.protocol import OFFLINE, Floats, GfmUnits, Ints
 
+# The controller's equations read every unit. Scaled down, they are the last pivots, and the factors
+# stay sparse.
+_DENSE_ROW_SCALE = 2.0**-40
 _SCALED = (("load", "p"), ("load", "q"), ("gfm", "p_set"), ("gfm", "q_set"))
 
 
@@ -68,6 +73,31 @@ class Balance:
         for table, variable in _SCALED:
             self.system.set(table, variable, loading * self.conditions[table, variable])
 
+    def is_soft(self) -> bool:
+        """Whether `stiffened` has power loads or betas to take away, and can."""
+        loads = self.conditions.scenario.load
+        soft = (
+            any(load.model == "power" for load in loads) or self.conditions["gfm", "beta_v"].any()
+        )
+        return bool(soft) and not any(".beta_" in name for name in self.system.model.fmu.structural)
+
+    @contextmanager
+    def stiffened(self) -> Iterator[None]:
+        """Meanwhile the units have plain droop, and each load is an impedance at its bus."""
+        system, conditions, enabled = self.system, self.conditions, self._enabled
+        scale = conditions["load", "connected"] / conditions["load", "v_nom"] ** 2
+        for power, shunt, sign in (("p", "g", 1), ("q", "b", -1)):
+            total = conditions["bus", shunt].copy()
+            np.add.at(total, conditions.bus_of["load"], sign * scale * conditions["load", power])
+            system.set("bus", shunt, total)
+            system.set("load", power, np.zeros(len(scale)))
+        for beta in ("beta_v", "beta_q"):
+            system.set("gfm", beta, np.zeros(len(self.angles)))
+        self._enabled = False
+        yield
+        self._enabled = enabled
+        system.apply(conditions)
+
     def drifts(self, z: Floats) -> Floats:
         """omega - omega_nom of each grid-forming unit."""
         return z[self._n_w + self.frame_of]
@@ -80,7 +110,7 @@ class Balance:
         shares = np.zeros(len(P_ref))
         a, b = self.conditions["gfl", "cost_a"], self.conditions["gfl", "cost_b"]
         for forming, k, place in self._islands:
-            u[forming] = z[place]
+            u[forming] = z[place] if self._enabled else 0.0
             P_ref[k], shares[k] = exact.solve_dispatch(z[place + 1], low[k], high[k], a[k], b[k])
         return Controls(u, P_ref), shares
 
@@ -94,13 +124,9 @@ class Balance:
     def residual(self, z: Floats) -> tuple[Floats, "Slopes"]:
         """The residual, and what `jacobian` needs."""
         plant, shares = self.evaluate(z)
-        residual = np.concatenate(
-            [
-                plant.f,
-                z[self.angles[self._leaders]],
-                z[-2 * len(self._islands) :] if self._islands else [],
-            ]
-        )
+        residual = z.copy()
+        residual[: self._n_w] = plant.f
+        residual[self._n_w : self._n_w + len(self._leaders)] = z[self.angles[self._leaders]]
         residual[self.angles] -= self.drifts(z)
         # Each output enters at most one of the controller's equations.
         equation, weight = np.full(len(plant.y), -1), np.zeros(len(plant.y))
@@ -109,7 +135,8 @@ class Balance:
                 answer, gradient = terms
                 residual[place] -= answer
                 for rows, values in gradient:
-                    equation[rows], weight[rows] = place, -values
+                    equation[rows], weight[rows] = place, -_DENSE_ROW_SCALE * values
+        residual[self._n_w + len(self._leaders) :] *= _DENSE_ROW_SCALE
         return residual, Slopes(plant, shares, equation, weight)
 
     def _answers(self, island: Island, y: Floats) -> list[tuple[float, list]]:
@@ -163,7 +190,7 @@ class Balance:
             ),
             (self.angles, n_w + self.frame_of, np.full(len(self.angles), -1.0)),
             (frames, self.angles[self._leaders], np.ones(len(frames))),
-            (border, border, np.ones(len(border))),
+            (border, border, np.full(len(border), _DENSE_ROW_SCALE)),
         ]
         rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
         kept = (rows >= 0) & (columns >= 0) & (values != 0)

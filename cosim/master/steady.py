@@ -1,5 +1,6 @@
 """The closed loop's steady state: Newton's method, with the load raised in stages if need be."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,10 +46,14 @@ def steady_state(system: PlantSystem, conditions: Conditions) -> OperatingPoint:
     on the gain, and may be unstable.
     """
     balance = Balance(system, conditions)
-    guess = _flat_start(balance)
-    z = _newton(balance, guess, patience=3)
-    if z is None or _live_voltages(balance, z).min(initial=1) < _PLAUSIBLE_VOLTAGE:
-        z = _raise_the_load(balance, guess)
+    flat = _flat_start(balance)
+    for guess in _guesses(balance, flat):
+        z = _newton(balance, guess, patience=3 if guess is flat else 10)
+        if z is not None and _live_voltages(balance, z).min(initial=1) > _PLAUSIBLE_VOLTAGE:
+            break
+    else:
+        z = _raise_the_load(balance, flat)
+    system.last_rest = z
     controls, y = balance.controls(z)[0], balance.evaluate(z)[0].y
     signals = {
         (table, signal): controls.u if signal == "u" else y[system.output_rows(table, signal)]
@@ -59,6 +64,20 @@ def steady_state(system: PlantSystem, conditions: Conditions) -> OperatingPoint:
     states = dict(zip(instance.fmu.unknown_names, z[: instance.n_x].tolist(), strict=False))
     w = z[: instance.n_w]
     return OperatingPoint(w, states, controls, signals, balance.angles, balance.drifts(z))
+
+
+def _guesses(balance: Balance, flat: Floats) -> Iterator[Floats]:
+    """The system's last steady state, a power flow that its set points describe, and `flat`."""
+    last = balance.system.last_rest
+    if last is not None and len(last) == balance.size:
+        yield last
+    if balance.is_soft() and balance.conditions["gfm", "q_set"].any():
+        # From a flat start, constant P and Q can lead a stressed grid to another solution.
+        with balance.stiffened():
+            z = _newton(balance, flat, patience=3)
+        if z is not None and np.abs(balance.residual(z)[0]).max() < 1e-6:
+            yield z
+    yield flat
 
 
 def _flat_start(balance: Balance) -> Floats:

@@ -15,6 +15,8 @@ class PlantSystem:
     def __init__(self, model: PlantModel) -> None:
         self.model = model
         self.instance = EmbeddedInstance(model.fmu, model.scenario.simulation.tolerance)
+        self.last_rest: Floats | None = None
+        """The last solution of `steady_state`, from which it begins the next."""
         self._found: dict[Field, tuple[Ints, References]] = {}
         self._structural = set(model.fmu.structural)
         self._compiled_in: dict[str, float] = {}

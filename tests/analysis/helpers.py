@@ -107,6 +107,10 @@ def measured_radius(data, gain, radius, *, start=2):
         for load in data["load"]
         for key in "pq"
     ]
+    if radius > 1:  # in regulation mode the loads barely reach the voltage loop
+        unit = data["gfm"][0]
+        nudged = unit.get("v_set", 1.0) + size / 100
+        steps.append({"time": time, "set": f"{unit['name']}.v_set", "value": nudged})
     data = data | {"event": data.get("event", []) + steps}
     data["control"] = control | {"gain": gain or "auto"}
     data["simulation"] = {"stop": (start + samples) * period, "output_step": period}
