@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cosim.compiler.cache import digest
+from cosim.compiler.sources import package_root
 from cosim.errors import InputError
 
 
 def members(path: Path) -> dict[str, Path]:
     """Each file that a run may read for a path in its scenario, by a name that is not local.
 
-    A package.mo stands for its folder, and a Modelica package for its sources alone.
+    A file of a Modelica package stands for the whole package, and that for its sources alone.
     """
     root = _root(path)
     if not root.is_dir():
@@ -26,7 +27,7 @@ def members(path: Path) -> dict[str, Path]:
 
 
 def _root(path: Path) -> Path:
-    return path.parent if path.name == "package.mo" else path
+    return package_root(path) if path.suffix == ".mo" else path
 
 
 def _stamp(path: Path) -> list[tuple[int, int, int]]:

@@ -197,7 +197,11 @@ def _resolve(model: FlatModel, derived: list[Variable]) -> SX:
 
 
 def _apply_initial_equations(model: FlatModel, states: list[Variable]) -> None:
+    """Turn x = ... into a start value. der(x) = 0 needs none: a run starts at a steady state."""
+    rates = [v.derivative for v in states]
     for equation in model.initial_equations:
+        if any(casadi.is_equal(side * equation, rate, 2) for rate in rates for side in (1, -1)):
+            continue
         present = [v for v in states if v.symbol.element_hash() in symbols_in(equation)]
         slope = casadi.jacobian(equation, present[0].symbol) if len(present) == 1 else SX(0)
         if not slope.is_constant() or slope.is_zero() or _switches_on(equation, present[0].symbol):

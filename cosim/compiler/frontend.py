@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -17,12 +18,13 @@ from cosim.compiler import operators
 from cosim.compiler.assembly import ModelClass
 from cosim.compiler.flat import Connector, FlatModel, Variable
 from cosim.compiler.operators import Unsupported
-from cosim.compiler.sources import check_sources, root_name
+from cosim.compiler.sources import check_sources, readable, root_name
 from cosim.errors import BuildError, ModelicaError
 
 Json = Any
 _SCHEMA = 43
 _INSTANCE = "vpp_instance"
+_PHASE = re.compile(r"^\w+ failed: the class failed in \w+: ")
 _REFUSED = {
     "discrete_real_equations": "when-equations and discrete variables",
     "initial_discrete_values": "initial values of discrete variables",
@@ -55,8 +57,11 @@ def flatten(model: ModelClass, sources: Sequence[Path]) -> FlatModel:
             'Rewrite the class without it, or set simulation.compiler = "openmodelica".'
         ) from None
     except _Rejected as error:
-        places = ", ".join(map(str, sources))
-        raise ModelicaError(f"{label} (from {places}) does not compile: {error}") from None
+        places = ", ".join(map(str, sources[1:] or sources))  # the first is the library
+        raise ModelicaError(
+            f"{places}: the Modelica does not compile (while building {label}): {error}\n"
+            'Correct it. If it is valid, set simulation.compiler = "openmodelica".'
+        ) from None
 
 
 class _Rejected(Exception):
@@ -67,17 +72,21 @@ def _run_rumoca(body: str, sources: Sequence[Path]) -> tuple[Json, Json]:
     # rumoca parses a file's siblings, and only those roots whose names the file mentions.
     mentions = " ".join(root_name(source) for source in sources)
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "VppWrapper.mo")
+        path = Path(folder, "wrapper", "VppWrapper.mo")
+        path.parent.mkdir()
         path.write_text(f"// {mentions}\nmodel VppWrapper\n{body}\nend VppWrapper;\n", "utf-8")
+        roots = {str(readable(s, Path(folder, str(k)))): s for k, s in enumerate(sources)}
         try:
-            session = rumoca.Session(roots=[str(source.absolute()) for source in sources])
+            session = rumoca.Session(roots=list(roots))
             loaded = session.load(path, model="VppWrapper")
             dae, flat = json.loads(loaded.to_json("dae")), json.loads(loaded.to_json("flat"))
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a Rust panic is no Exception
-            lines = str(error).replace("VppWrapper", "the class").splitlines()
-            raise _Rejected("\n".join(lines[:6])) from None
+            text = str(error).replace("VppWrapper", "the class").replace(f"{_INSTANCE}.", "")
+            for root, source in roots.items():
+                text = text.replace(root, str(source))
+            raise _Rejected("\n".join(_PHASE.sub("", text).splitlines()[:6])) from None
     if dae["schema_version"] != _SCHEMA:
         raise BuildError(
             f"rumoca writes schema {dae['schema_version']}, not {_SCHEMA}. "

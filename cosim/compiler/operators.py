@@ -129,6 +129,11 @@ def builtin(name: str, arguments: list[Any], crossings: list[SX]) -> Any:
             return reduce(_FUNCTIONS[name], map(SX, scalars(array)))
         case "size", [array, axis]:
             return array.shape[int(axis) - 1]
+        case "promoted_cat1" | "promoted_cat2", parts:  # the ; and the , of a matrix literal
+            matrices = [shaped(scalars(part), (*_shape(part), 1, 1)[:2]) for part in parts]
+            return np.concatenate(matrices, axis=int(name[-1]) - 1)
+        case "identity", [size]:
+            return shaped(np.eye(int(size)).ravel().tolist(), (int(size), int(size)))
         case "transpose", [matrix]:
             return matrix.swapaxes(0, 1)
         case "sign", [value]:

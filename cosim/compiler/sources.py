@@ -37,8 +37,33 @@ def _code(path: Path) -> str:
 
 def root_name(source: Path) -> str:
     """The name of the top-level class that a folder or file holds."""
-    found = re.search(_CLASS, _code(source / "package.mo" if source.is_dir() else source))
+    found = re.search(_CLASS, _top(source))
     return found[1] if found else source.stem
+
+
+def package_root(file: Path) -> Path:
+    """The file, or the folder of the whole package if the file is a part of one."""
+    source = file.parent if file.name == "package.mo" else file
+    while (source.parent / "package.mo").is_file() and re.match(r"\s*within\s+\w", _top(source)):
+        source = source.parent
+    return source
+
+
+def _top(source: Path) -> str:
+    return _code(source / "package.mo" if source.is_dir() else source)
+
+
+def readable(source: Path, folder: Path) -> Path:
+    """A copy in `folder` as plain UTF-8, as rumoca takes no byte-order mark or other encoding."""
+    for path in _files(source):
+        data, copy = path.read_bytes(), folder / path.relative_to(source.parent)
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:  # only comments and strings can be beyond ASCII
+            text = data.decode("cp1252", errors="replace")
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(text.encode())
+    return folder / source.name
 
 
 def sources_digest(sources: Sequence[Path]) -> str:

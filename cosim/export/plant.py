@@ -3,13 +3,13 @@
 import difflib
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
 from cosim.compiler.assembly import Assembly, Component, ModelClass
 from cosim.compiler.build import build
 from cosim.compiler.fmu import BuiltFmu
+from cosim.compiler.sources import package_root
 from cosim.errors import InputError, ModelicaError
 from cosim.export.names import TABLES, identifiers
 from cosim.paths import LIBRARY
@@ -97,7 +97,7 @@ def plant_assembly(
         if unit.modelica and (table, index) not in external:
             own = (fixed or {}).get(names[table][index], {})
             model = ModelClass(model.name, _redeclaration(unit.modelica.class_name, own))
-            sources.append(_source(unit.modelica.file))
+            sources.append(package_root(unit.modelica.file))
         classes[table].append(model)
 
     ports = {
@@ -155,7 +155,7 @@ def build_control(scenario: Scenario, unit: Unit) -> tuple[BuiltFmu, dict[str, f
     name = f"{table.upper()}Control"
     if not row.modelica:
         return build(Assembly.of_class(name, ModelClass(_DEFAULT_CONTROLS[table]), (LIBRARY,))), {}
-    sources = (LIBRARY, _source(row.modelica.file))
+    sources = (LIBRARY, package_root(row.modelica.file))
     fmu = build(Assembly.of_class(name, ModelClass(row.modelica.class_name), sources))
     _check_parameters(row, fmu, "")
     given = _settings(scenario, row) | row.modelica.parameters
@@ -190,10 +190,6 @@ def _check_parameters(unit: Gfm | Gfl, fmu: BuiltFmu, prefix: str) -> None:
     ]
     if problems:
         raise InputError(problems)
-
-
-def _source(file: Path) -> Path:
-    return file.parent if file.name == "package.mo" else file
 
 
 def _modifiers(values: Fixed) -> str:

@@ -38,7 +38,7 @@ model M
   end Lag;
   Gains gains(k=3);
   parameter Integer n = 3;
-  parameter Real A[2, 2] = {{0, 1}, {-4, 0}};
+  parameter Real A[2, 2] = [0, 1; -4, 0];
   parameter Real tau = 0.5;
   final parameter Real rate = 1/tau;
   Lag lag(tau=2*tau, u=gains.k);
@@ -133,7 +133,7 @@ BASE += "block Two extends B; equation y = 2*k; end Two;"
             "Real x; Boolean on; equation der(x) = if on then 0 else 1; on = x > 1 or pre(on);",
             "pre",
         ),
-        ("Real x; initial equation der(x) = 0; equation der(x) = 1 - x;", "initial"),
+        ("Real x; initial equation der(x) = 0.5; equation der(x) = 1 - x;", "initial"),
         ("Real x, y, z; equation der(x) = z; der(y) = -z; x = 2*y;", "singular"),
         ("Real x, y; equation x = 1;", "unbalanced"),
         ("Real x; equation x = missing;", "missing"),
@@ -156,6 +156,14 @@ BASE += "block Two extends B; equation y = 2*k; end Two;"
 def test_what_cannot_be_compiled_is_refused(tmp_path, body, words):
     with pytest.raises(ModelicaError, match=words):
         build(assembly_of(tmp_path, f"model M {body} end M;"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252"])
+def test_files_as_windows_saves_them(tmp_path, encoding):
+    text = 'model M "Süd"\r\n output Real y = 2*time;\r\nend M;\r\n'
+    assembly = assembly_of(tmp_path, text)
+    assembly.sources[0].write_bytes(text.encode(encoding))
+    assert simulate(packaged(tmp_path, assembly), 1.0)["y"][-1] == pytest.approx(2)
 
 
 def test_a_failed_assertion_stops_the_run_with_its_text(tmp_path, capfd):
