@@ -159,9 +159,10 @@ class DistributedController(SampledLaw):
         weights = exact.common_weights(units.r_v[own], beta_v, beta_q)
         data = np.zeros(team.size)
         data[team.gfm_seats] = alpha[own]
-        solve = solver.solve(
-            alpha[own], centre[own], now.v_delta, units.u[own], weights, 1 + beta_v
-        )
+        # V moves by an error in u over 1 + beta_v. And where alpha barely sees the plant, as in
+        # regulation mode, a coarse answer would hide every disturbance, and so an unstable gain.
+        slack = np.minimum(1 + beta_v, np.maximum(np.abs(1 + beta_q) + np.abs(beta_v), 1e-3))
+        solve = solver.solve(alpha[own], centre[own], now.v_delta, units.u[own], weights, slack)
         outcome = job.work(solve, data, self._budget)
         outcome.solution = solver.x
         if outcome.status not in (None, "unconverged"):

@@ -79,6 +79,11 @@ def test_a_vector_group_only_turns_the_angles_behind_it(shift):
     assert (turned - plain).abs().max().max() < 1e-5
 
 
+def test_admms_tolerance_does_not_hide_an_unstable_gain():
+    scenario = cosim.load("ring4_regulation").with_values({"control.gain": 3})
+    assert cosim.simulate(scenario).summary["status"] == "diverged"
+
+
 def test_an_overloaded_network_says_where():
     data = example("feeder6_ac")
     data["load"][1] |= {"p": 9.0, "q": 6.0}
