@@ -16,6 +16,7 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")],
     settings: SetOption = None,
     report: Annotated[bool, typer.Option(help="Write report.html.")] = True,
+    mat: Annotated[bool, typer.Option("--mat", help="Also write results.mat, for OMEdit.")] = False,
 ) -> None:
     """Simulate a scenario, and write its results and a report."""
     loaded = load_scenario(scenario, settings)
@@ -33,17 +34,19 @@ def command(
     with _progress_bar(loaded.simulation.stop) as progress:
         result = simulate(loaded, out=out, report=report, progress=progress, warn=warn_early)
     summary = result.summary
+    if mat:
+        result.save_mat(out / "results.mat")
     for message in summary["warnings"][len(shown) :]:
         warn(message)
     if summary["status"] != "ok":
-        complain(f"{summary['message']} The results so far are in {out}.")
+        complain(f"{summary['message']} The results so far are in {out.absolute()}")
         raise typer.Exit(1)
     timing, points = summary["timing"], summary["analysis"]["operating_points"]
     unstable = any((point["spectral_radius"] or 0) >= 1 for point in points)
     status = "finished, but the design is unstable" if unstable else "ok"
     typer.echo(
         f"{loaded.name}: {status}. Built in {timing['build_s']:.2f} s, and simulated "
-        f"{loaded.simulation.stop:g} s in {timing['simulate_s']:.2f} s. The results are in {out}."
+        f"{loaded.simulation.stop:g} s in {timing['simulate_s']:.2f} s.\nResults: {out.absolute()}"
     )
 
 
