@@ -1,8 +1,7 @@
 """Top-level models for OpenModelica's FMUs, which show only a top model's inputs as inputs.
 
 Each number of a component is a top-level variable, such as 'g1.r_v', which the FMU shows without
-its quotes. An input that moves is
-'g1.u' + 'g1.u_slope' (time - 'origin'), as these FMUs hold their inputs through a step.
+its quotes.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -12,7 +11,6 @@ from cosim.export.netlist import Part, Value, wires
 from cosim.export.text import literal, wrapped
 from cosim.scenario.conditions import Conditions
 
-ORIGIN = "origin"
 _OUTPUTS = {
     "Bus": ("V", "angle"),
     "GFM": ("V", "delta", "omega", "P", "Q", "Qavg"),
@@ -31,7 +29,6 @@ class FmuModel:
     components: dict[str, Part]
     """By identifier. An empty one is the model's only component."""
     inputs: set[str]
-    sloped: set[str] = field(default_factory=set)
     connections: list[str] = field(default_factory=list)
     outputs: list[str] = field(default_factory=list)
 
@@ -42,17 +39,23 @@ class FmuModel:
             for key, value in part.values.items()
         }
 
-    def parameters(self, compiled_in: Collection[str] = ()) -> dict[str, float]:
-        """The numbers that can be set without compiling again."""
+    def parameters(self) -> dict[str, float]:
+        """The numbers that can be set without compiling again.
+
+        A user's class may choose its equations by a parameter. omc then uses the compiled value and
+        silently ignores the one that is set. So of such a unit, only start values are among them.
+        """
         return {
-            name: value
-            for name, value in self.values().items()
-            if isinstance(value, float) and name not in self.inputs and name not in compiled_in
+            _joined(name, key): value
+            for name, part in self.components.items()
+            for key, value in part.values.items()
+            if isinstance(value, float) and _joined(name, key) not in self.inputs
+            if key in part.starts or (part.model.startswith("VPP.") and not part.control)
         }
 
-    def text(self, compiled_in: Collection[str] = (), *, with_values: bool = False) -> str:
+    def text(self, *, with_values: bool = False) -> str:
         """Without values, every parameter and input starts at one, so that one text serves all."""
-        parameters, values = self.parameters(compiled_in), self.values()
+        parameters, values = self.parameters(), self.values()
         starts = values if with_values else {n: type(v)(1) for n, v in values.items()}
         lines = [f"model Vpp{self.name}"]
         lines += [f"  parameter Real '{name}' = {literal(starts[name])};" for name in parameters]
@@ -77,14 +80,8 @@ class FmuModel:
             if name in self.inputs:
                 kind = "Boolean" if isinstance(start, bool) else "Real"
                 yield f"  input {kind} '{name}'(start={literal(start)});"
-            if name in self.sloped:
-                yield f"  input Real '{name}_slope'(start=0);"
-        if self.sloped:
-            yield f"  input Real '{ORIGIN}'(start=0);"
 
     def _expression(self, name: str, value: Value, parameters: Collection[str]) -> str:
-        if name in self.sloped:
-            return f"'{name}' + '{name}_slope'*(time - '{ORIGIN}')"
         return f"'{name}'" if name in self.inputs or name in parameters else literal(value)
 
 
@@ -98,25 +95,19 @@ def network_model(
     parts: list[Part],
     names: Mapping[str, list[str]],
     inputs: Collection[tuple[str, str]],
-    sloped: Collection[tuple[str, str]],
 ) -> FmuModel:
     """The wired parts. The variables of the fields `inputs` become inputs."""
     components = {names[part.table][part.index]: part for part in parts}
-
-    def variables(fields: Collection[tuple[str, str]]) -> set[str]:
-        return {
-            f"{identifier}.{key}"
-            for identifier, part in components.items()
-            for key in part.values
-            if (part.table, key) in fields
-        }
-
     return FmuModel(
         name,
         min(conditions.scenario.simulation.tolerance, 1e-8),
         components,
-        variables(inputs),
-        variables(sloped),
+        {
+            f"{identifier}.{key}"
+            for identifier, part in components.items()
+            for key in part.values
+            if (part.table, key) in inputs
+        },
         [
             f"  connect(c_{names[w.table][w.row]}.{w.pin}, c_{names['bus'][w.bus]}.pin);"
             for w in wires(conditions)

@@ -54,8 +54,14 @@ class Part:
     """By dotted name within the component. Elements of an array have subscripts."""
     control: str | None = None
     """The class of its control, if that is a user's."""
+    starts: set[str] = field(default_factory=set)
+    """Those of the values that start its states."""
     unstarted: list[str] = field(default_factory=list)
     """The states whose start values cannot be set from outside."""
+
+    def start(self, key: str, value: float) -> None:
+        self.values[key] = _tidy(value)
+        self.starts.add(key)
 
     def declaration(self, name: str, modifiers: Modifiers) -> str:
         redeclared = {"control": self.control} if self.control else {}
@@ -115,28 +121,23 @@ def start_at(found: list[Part], scenario: Scenario, twin: PlantModel, rest: Rest
             own = getattr(scenario, part.table)[part.index].modelica
             stands_in = own and not getattr(twin.scenario, part.table)[part.index].modelica
             if stands_in and not extends_droop(own):
-                _start_outputs(part, states[name])
+                # Of an unknown class, only the outputs are sure to exist.
+                for state in sorted({"control.delta", "control.Qavg"} & states[name].keys()):
+                    part.start(f"{state}.start", states[name][state])
                 continue
             hidden = protected_names(own) if own and not stands_in else set()
             for state, value in states[name].items():
                 if f"{name}.{state}_start" in parameters:
-                    part.values[f"{state}_start"] = _tidy(value)
+                    part.start(f"{state}_start", value)
                 elif hidden.intersection(_without_subscripts(state).split(".")[1:]):
                     part.unstarted.append(state)
                 else:
-                    part.values[f"{state}.start"] = _tidy(value)
+                    part.start(f"{state}.start", value)
 
 
 def _tidy(value: float) -> float:
     """Zero in place of the solver's rounding error."""
     return float(value) if abs(value) > 1e-14 else 0.0
-
-
-def _start_outputs(part: Part, states: Mapping[str, float]) -> None:
-    """Of an unknown class, only the outputs are sure to exist."""
-    for state in ("control.delta", "control.Qavg"):
-        if state in states:
-            part.values[f"{state}.start"] = states[state]
 
 
 def _class_name(table: str, row: object, external: bool) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from cosim.compiler.sources import root_name
+from cosim.compiler.sources import _code, package_root, root_name
 from cosim.errors import ModelicaError
 from cosim.paths import LIBRARY
 from cosim.scenario.conditions import Field
@@ -22,7 +22,6 @@ _DECLARED = {
     **{("gfm", key): ["Interfaces/DroopSettings.mo"] for key in _DROOP},
     ("gfm", "x_c"): ["AC/GFM.mo", "AC/Source.mo"],
 }
-_NOT_CODE = re.compile(r'"(?:\\.|[^"\\])*"|//[^\n]*|/\*.*?\*/', re.DOTALL)
 _NAME = r"[A-Za-z_]\w*"
 _DECLARES = r"\b(?:block|model|class|package)\s+"
 
@@ -59,14 +58,6 @@ def folder_files(folder: Path, prefix: str) -> Files:
     return files
 
 
-def source_of(own: UserClass) -> Path:
-    """The file, or the whole package if the file is a part of one."""
-    source = own.file.parent if own.file.name == "package.mo" else own.file
-    while re.match(r"\s*within\s+\w", _code(source)) and (source.parent / "package.mo").is_file():
-        source = source.parent
-    return source
-
-
 def user_files(scenario: Scenario) -> tuple[Files, dict[str, str]]:
     """Users' sources, each under its top class's name, and the file that loads each such class."""
     files: Files = {}
@@ -78,10 +69,11 @@ def user_files(scenario: Scenario) -> tuple[Files, dict[str, str]]:
                 f"{own.file}: {own.class_name!r} is no Modelica class name. "
                 "Write it like My.Control."
             )
-        source = source_of(own)
+        source = package_root(own.file)
         root = root_name(source)
         first = own.class_name.split(".")[0]
-        if first != "VPP" and not re.search(rf"{_DECLARES}{first}\b", _code(source)):
+        beside = source.is_file() and re.search(rf"{_DECLARES}{first}\b", _code(source))
+        if first not in (root, "VPP") and not beside:
             raise ModelicaError(
                 f"{own.file}: it holds {root}, so modelica.class must begin with that, "
                 f"unlike {own.class_name}."
@@ -99,13 +91,13 @@ def user_files(scenario: Scenario) -> tuple[Files, dict[str, str]]:
             if source.is_dir()
             else {entries[root]: source.read_bytes()}
         )
-    return files, entries
+    return {n: _utf8(data) if n.endswith(".mo") else data for n, data in files.items()}, entries
 
 
 def protected_names(own: UserClass) -> set[str]:
     """What the source declares in protected sections, which no modification may reach."""
     ends = r"(?=\b(?:public|equation|algorithm|initial|end)\b)"
-    sections = re.findall(rf"\bprotected\b(.*?){ends}", _code(source_of(own), True), re.DOTALL)
+    sections = re.findall(rf"\bprotected\b(.*?){ends}", _whole_code(own), re.DOTALL)
     text = ";".join(sections)
     while (shorter := re.sub(r"\([^()]*\)|\[[^\[\]]*\]|\{[^{}]*\}", "", text)) != text:
         text = shorter
@@ -115,7 +107,7 @@ def protected_names(own: UserClass) -> set[str]:
 
 def extends_droop(own: UserClass) -> bool:
     """Whether the class inherits the library's droop laws, and so their start parameters."""
-    code = _code(source_of(own), True)
+    code = _whole_code(own)
     waiting, seen = [own.class_name], set()
     while waiting:
         name = waiting.pop().rsplit(".", 1)[-1]
@@ -134,10 +126,15 @@ def extends_droop(own: UserClass) -> bool:
     return False
 
 
-def _code(source: Path, whole: bool = False) -> str:
-    """The text of a file or of a package's top or `whole`, without comments and strings."""
-    if not source.is_dir():
-        paths = [source]
-    else:
-        paths = sorted(source.rglob("*.mo")) if whole else [source / "package.mo"]
-    return "\n".join(_NOT_CODE.sub(" ", p.read_text("utf-8-sig", "replace")) for p in paths)
+def _whole_code(own: UserClass) -> str:
+    """The text of the class's file or package, without comments and strings."""
+    source = package_root(own.file)
+    return "\n".join(map(_code, sorted(source.rglob("*.mo")) if source.is_dir() else [source]))
+
+
+def _utf8(content: bytes) -> bytes:
+    """omc takes no other encoding. In Modelica, only comments and strings can differ by it."""
+    try:
+        return content.decode().encode()
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace").encode()

@@ -104,17 +104,19 @@ def _topology(conditions: Conditions, forming: np.ndarray) -> Values:
 def _energising(conditions: Conditions, before: Values, after: Values) -> list[Values]:
     """The stages in which dark buses come back: lines, then units one by one, and loads last.
 
-    Constant power has no meaning at zero voltage, and a unit synchronises to the ones before it.
+    A unit synchronises to the ones before it. Constant power has no meaning at zero voltage, so
+    loads and grid-following units are on only at the buses that have been lit throughout.
     """
-    was_live = before[_ENERGIZED] != 0
-    if not (after[_ENERGIZED] > was_live).any():
+    lit = before[_ENERGIZED] != 0
+    if not (after[_ENERGIZED] > lit).any():
         return []
-    waiting = (after[_FORMING] > before[_FORMING]) & ~was_live[conditions.bus_of["gfm"]]
-    unloaded = {key: np.zeros(len(after[key])) for key in _CONSUMERS}
+    waiting = (after[_FORMING] > before[_FORMING]) & ~lit[conditions.bus_of["gfm"]]
     forming, stages = (after[_FORMING] != 0) & ~waiting, []
     for unit in (None, *np.flatnonzero(waiting)):
         if unit is not None:
             forming[unit] = True
         switched = _topology(conditions, forming) | {_FORMING: forming.astype(float)}
-        stages.append(after | unloaded | switched)
+        lit = lit & (switched[_ENERGIZED] != 0)
+        consumers = {key: after[key] * lit[conditions.bus_of[key[0]]] for key in _CONSUMERS}
+        stages.append(after | switched | consumers)
     return stages

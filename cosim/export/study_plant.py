@@ -59,7 +59,7 @@ class Study:
         return (
             f"experiment(StartTime=0, StopTime={literal(simulation.stop)}, "
             f"Interval={literal(simulation.output_step)}, "
-            f"Tolerance={literal(min(simulation.tolerance, 1e-8))})"
+            f"Tolerance={literal(min(simulation.tolerance, 1e-9))})"
         )
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from cosim.analysis.study import Study
 from cosim.analysis.twin import Twin
+from cosim.compiler.sources import package_root
 from cosim.export.folder import write_folder
 from cosim.export.package import package_files
 from cosim.export.plant import PlantModel
-from cosim.export.sources import source_of
 from cosim.export.twin import build_twin
 from cosim.master.schedule import Schedule
 from cosim.master.steady import steady_state
@@ -35,7 +35,8 @@ def export_study(
     commands = {"gfm": point.controls.u, "gfl": point.controls.P_ref}
     files, warnings = package_files(conditions, twin, point, commands, _gain(scenario, twin))
     files["system.ssp"], left_out = system_archive(conditions, twin, point)
-    inputs = [*scenario.files(), *(source_of(u.modelica) for u in scenario.units if u.modelica)]
+    classes = [unit.modelica.file for unit in scenario.units if unit.modelica]
+    inputs = [*scenario.files(), *map(package_root, classes)]
     return warnings + left_out + write_folder(Path(out), files, inputs, force)
 
 

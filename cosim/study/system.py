@@ -126,8 +126,8 @@ class _System:
             self.step = min(self.step, binding.step)
         later = ", and an FMI 3 FMU needs a master that goes beyond SSP 1.0"
         self.warnings.append(
-            f'In system.ssp, the FMU of unit "{binding.name}" starts from its own initial state, so '
-            f"expect a transient at first{later * (binding.fmu.description.version == 3)}."
+            f'In system.ssp, the FMU of unit "{binding.name}" starts from its own initial state, '
+            f"so expect a transient at first{later * (binding.fmu.description.version == 3)}."
         )
         if table == "gfm":
             self._adapt(index, element.name, signals)

@@ -172,6 +172,35 @@ def test_a_users_class_goes_along_and_stays_the_users(tmp_path):
     assert copy.read_text().endswith("// edited\n")
 
 
+def test_a_class_in_a_package_brings_the_package_and_its_states_start_at_rest(tmp_path):
+    (tmp_path / "Mine").mkdir()
+    (tmp_path / "Mine" / "package.mo").write_bytes(
+        'package Mine "Größe" end Mine;'.encode("cp1252")
+    )
+    (tmp_path / "Mine" / "Chain.mo").write_text(
+        """within Mine;
+        block Chain
+          extends VPP.Interfaces.PartialDroop;
+          Real x[2](each start=1, each fixed=true);
+        protected
+          Real last(start=1, fixed=true);
+        equation
+          0.01*der(x) = {V_ref, x[1]} - x;
+          0.01*der(last) = x[2] - last;
+          V = last;
+        end Chain;"""
+    )
+    own = {"file": str(tmp_path / "Mine" / "Chain.mo"), "class": "Mine.Chain"}
+    scenario = changed("feeder6_ac", [], edit=lambda data: data["gfm"][1].update(modelica=own))
+    warnings = export_study(scenario, tmp_path / "out")
+    assert len(warnings) == 1 and "control.last is protected" in warnings[0]
+    assert "Größe" in (tmp_path / "out" / "Mine" / "package.mo").read_text("utf-8")
+    assert (tmp_path / "out" / "Mine" / "Chain.mo").is_file()
+    plant = (tmp_path / "out" / "Study" / "Plant.mo").read_text()
+    starts = re.search(r"x\(start=\{(.*?),\s+(.*?)\}\)", plant).groups()
+    assert list(map(float, starts)) == pytest.approx([reference("feeder6_ac")["g4.V"][0]] * 2)
+
+
 def test_a_class_cannot_take_the_name_of_the_study(tmp_path):
     file = tmp_path / "mine.mo"
     file.write_text((MODELS / "LaggedDroop.mo").read_text().replace("LaggedDroop", "Study"))

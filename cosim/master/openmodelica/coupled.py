@@ -78,7 +78,7 @@ def build_coupled(scenario: Scenario) -> OpenModelicaCoupledBuild:
     point = some_rest(twin, conditions)
     for unit, model in _control_models(twin, conditions, point).items():
         bindings[unit] = _bound(scenario, unit, _table(unit, model, scenario), ours=True)
-    network = compile_model(plant_model(twin, conditions, point, bindings), scenario).fmu
+    network = compile_model(plant_model(twin, conditions, point, bindings), scenario)
     return OpenModelicaCoupledBuild(scenario, twin, twin, network, bindings, {})
 
 
@@ -112,10 +112,11 @@ def _control_model(unit: Part, conditions: Conditions, point: OperatingPoint) ->
     if table == "gfm":
         values |= {key: float(point.signals[table, key][index]) for key in ("P", "Q")}
     changing = {key for owner, key in changing_fields(conditions.scenario) if owner == table}
+    starts = {key.removeprefix("control.") for key in unit.starts}
     return FmuModel(
         f"{table.upper()}Control",
         min(conditions.scenario.simulation.tolerance, 1e-8),
-        {"": Part(table, index, unit.control or _CONTROLS[table], values)},
+        {"": Part(table, index, unit.control or _CONTROLS[table], values, starts=starts)},
         inputs={*_INPUTS[table], *changing.intersection(values)},
         outputs=list(_OUTPUTS[table]),
     )
@@ -123,11 +124,11 @@ def _control_model(unit: Part, conditions: Conditions, point: OperatingPoint) ->
 
 def _table(unit: Unit, model: FmuModel, scenario: Scenario) -> VendorFmu:
     """The `fmu` table that a user would write for the compiled control."""
-    compiled, signals = compile_model(model, scenario), (*_INPUTS[unit[0]], *_OUTPUTS[unit[0]])
+    fmu, signals = compile_model(model, scenario), (*_INPUTS[unit[0]], *_OUTPUTS[unit[0]])
     settings = {name: model.values()[name] for name in sorted(model.inputs.difference(signals))}
     return VendorFmu.model_construct(
-        file=compiled.fmu.file,
+        file=fmu.file,
         interface="model-exchange",
-        parameters=model.parameters(compiled.compiled_in) | settings,
+        parameters=model.parameters() | settings,
         signals={name: Signal(name=name) for name in signals},
     )

@@ -3,18 +3,17 @@
 import shutil
 from collections.abc import Collection
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from cosim.compiler.openmodelica import build_fmu
-from cosim.compiler.sources import root_name
+from cosim.compiler.sources import package_root, root_name
 from cosim.errors import ModelicaError
 from cosim.export.fmu_model import FmuModel, network_model
 from cosim.export.netlist import BREAKERS, Part, parts, start_at
 from cosim.export.plant import PlantModel, Unit
-from cosim.export.sources import freed_parameters, library_files, source_of, user_files
+from cosim.export.sources import freed_parameters, library_files, user_files
 from cosim.fmi.package import Fmu, open_fmu
 from cosim.master.plant import SIGNALS, Controls
 from cosim.master.steady import NoSteadyState, OperatingPoint, steady_state
@@ -28,15 +27,6 @@ COMMANDS = (("gfm", "u"), ("gfl", "P_ref"))
 OFFSET = ("gfm", "delta_offset")
 _DRIVEN = {"Source": ("gfm", "V", "delta"), "Injection": ("gfl", "P", "Q")}
 _SWITCHED = {(table, key) for table in ("bus", "line", "load", "gfm", "gfl") for key in BREAKERS}
-
-
-@dataclass(frozen=True)
-class Compiled:
-    """An FMU whose parameters and inputs all start at one, until they are set."""
-
-    fmu: Fmu
-    compiled_in: frozenset[str]
-    """The numbers by which a class chose its equations."""
 
 
 def changing_fields(scenario: Scenario) -> set[Field]:
@@ -95,32 +85,20 @@ def resting_parts(
 def plant_model(
     twin: PlantModel, conditions: Conditions, point: OperatingPoint, external: Collection[Unit] = ()
 ) -> FmuModel:
-    """The plant, or with external units the network. The network's inputs have no slopes."""
+    """The plant, or with external units the network."""
     scenario = conditions.scenario
     inputs = {*changing_fields(scenario), *COMMANDS}
     if external or any(unit.modelica for unit in scenario.units):
         inputs.add(OFFSET)
     inputs |= {(table, key) for table, *keys in _DRIVEN.values() for key in keys}
-    resolver = Resolver(scenario)
-    linear = [resolver.resolve(p.set) for p in scenario.profile if p.interpolation == "linear"]
-    sloped = set() if external else {*COMMANDS, *((key.table, key.field) for key in linear)}
     found = resting_parts(twin, conditions, point, external)
     name = "Network" if external else "Plant"
-    return network_model(name, conditions, found, twin.identifiers, inputs, sloped)
+    return network_model(name, conditions, found, twin.identifiers, inputs)
 
 
-def compile_model(model: FmuModel, scenario: Scenario) -> Compiled:
-    """The FMU that serves every scenario of this structure."""
-    fmu = _compile(model, scenario, model.text())
-    variables = fmu.description.variables
-    fixed = frozenset(
-        name
-        for name in model.parameters()
-        if name not in variables
-        or variables[name].causality != "parameter"
-        or variables[name].calculated
-    )
-    return Compiled(_compile(model, scenario, model.text(fixed)) if fixed else fmu, fixed)
+def compile_model(model: FmuModel, scenario: Scenario) -> Fmu:
+    """The FMU that serves every scenario of this structure. Its parameters must be set."""
+    return _compile(model, scenario, model.text())
 
 
 def write_model(model: FmuModel, scenario: Scenario, path: Path) -> Path:
@@ -134,7 +112,7 @@ def _compile(model: FmuModel, scenario: Scenario, text: str) -> Fmu:
     own, entries = user_files(scenario)
     top = f"Vpp{model.name}.mo"
     files = library_files(varying) | own | {top: text.encode()}
-    sources = {source_of(unit.modelica) for unit in scenario.units if unit.modelica}
+    sources = {package_root(unit.modelica.file) for unit in scenario.units if unit.modelica}
     origins = {root_name(source) + ".mo" * source.is_file(): source for source in sources}
     try:
         loaded = ["VPP/package.mo", *entries.values(), top]

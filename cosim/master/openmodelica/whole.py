@@ -1,4 +1,8 @@
-"""The whole plant as one FMU of OpenModelica's, which cannot take a step back."""
+"""The whole plant as one FMU of OpenModelica's, run as Model Exchange.
+
+Its Co-Simulation interface holds the inputs through a step and locates no event. Its CVODE can also
+drift from an exact steady state unnoticed, as it takes a Jacobian from steps of rounding size.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,16 +13,16 @@ from pathlib import Path
 import numpy as np
 
 from cosim.errors import SimulationError
-from cosim.export.fmu_model import ORIGIN, FmuModel
+from cosim.export.fmu_model import FmuModel
 from cosim.export.plant import PlantModel
 from cosim.export.twin import build_twin
-from cosim.fmi.description import CO_SIMULATION, MODEL_EXCHANGE
+from cosim.fmi.description import MODEL_EXCHANGE
 from cosim.fmi.errors import FmuError
+from cosim.fmi.package import Fmu
 from cosim.fmi.runner import Runner
 from cosim.master.coupled.warmup import durations, settle
 from cosim.master.openmodelica.models import (
     OFFSET,
-    Compiled,
     compile_model,
     find_rest,
     plant_model,
@@ -33,8 +37,6 @@ from cosim.scenario.schema import Scenario
 from pycontrol.protocol import OFFLINE, Floats
 
 _TIMEOUT = 300.0
-_SHORTEST_STEP = 1e-9  # CVODE dies on a step of the size of a rounding error
-_LONGEST_STEP = 0.1  # and on one that takes it more than 500 of its own
 _AT_REST = 1e-7
 _REST_CHECKS = np.array([0.0, 0.01, 0.1, 0.5, 1.0])
 _LARGEST_TURN = 0.2  # rad, from which the network's Newton iteration surely converges
@@ -46,10 +48,10 @@ class WholeBuild:
 
     scenario: Scenario
     twin: PlantModel
-    compiled: Compiled
+    fmu: Fmu
 
     def hashes(self) -> dict[str, str]:
-        return {"Plant": self.compiled.fmu.sha256}
+        return {"Plant": self.fmu.sha256}
 
     def open(self) -> "WholePlant":
         return WholePlant(self)
@@ -71,9 +73,11 @@ class WholePlant:
     def __init__(self, build: WholeBuild) -> None:
         self._build, self._names = build, build.twin.identifiers
         self._columns = Columns(build.scenario)
-        self._own_classes = any(unit.modelica for unit in build.scenario.units)
+        # An error in a state reaches V multiplied by 1 / (1 + beta_v).
+        least = min(build.scenario.betas(unit)[0] for unit in build.scenario.gfm)
+        self._softness = min(max(1 + least, 0.01), 1.0)
         self.warnings: list[str] = []
-        self.time = self._reached = 0.0
+        self.time = 0.0
         self._runner: Runner | None = None
         self._start_offsets = np.zeros(len(build.scenario.gfm))
 
@@ -81,7 +85,8 @@ class WholePlant:
         """Users' classes may not rest where the twin does. They then warm up before t = 0."""
         point = find_rest(self._build.twin, conditions)
         model = plant_model(self._build.twin, conditions, point)
-        if not self._own_classes or self._rests(model, point):
+        own_classes = any(unit.modelica for unit in self._build.scenario.units)
+        if not own_classes or self._rests(model, point):
             self._begin(model, 0.0)
             return point.controls
         for duration in durations(conditions, ()):
@@ -106,31 +111,26 @@ class WholePlant:
 
     def _begin(self, model: FmuModel, time: float) -> None:
         self.close()
-        fmu, compiled_in = self._build.compiled.fmu, self._build.compiled.compiled_in
+        fmu = self._build.fmu
         variables, values = fmu.description.variables, model.values()
-        sloped = sorted(model.sloped)
-        inputs = [*sloped, *(f"{name}_slope" for name in sloped), ORIGIN]
-        inputs += sorted(model.inputs - model.sloped)
+        inputs = sorted(model.inputs)
         self._places = {name: place for place, name in enumerate(inputs)}
-        self._inputs = np.array([values.get(name, 0.0) for name in inputs], float)
-        self._lines, self._slopes = self._inputs[: 2 * len(sloped)].reshape(2, -1)
-        self.time = self._reached = self._inputs[self._places[ORIGIN]] = time
+        self._inputs = np.array([values[name] for name in inputs], float)
+        self._slopes, self.time = np.zeros(len(inputs)), time
         outputs = [
-            f"c_{name}.u" if signal == "u" else f"{name}.{signal}"
+            f"{name}.{signal}"
             for table, signals in SIGNALS.items()
             for name in self._names[table]
             for signal in signals
         ]
-        # A user's class may have events, which in Co-Simulation the FMU does not locate in a step.
-        kind = MODEL_EXCHANGE if self._own_classes else CO_SIMULATION
         self._runner = Runner(
             fmu,
-            fmu.interface(kind),
+            fmu.interface(MODEL_EXCHANGE),
             label="OpenModelica's FMU of the plant",
             inputs=[variables[name] for name in inputs],
             outputs=[variables[name] for name in outputs],
-            parameters=[(variables[n], v) for n, v in model.parameters(compiled_in).items()],
-            tolerance=model.tolerance,
+            parameters=[(variables[n], v) for n, v in model.parameters().items()],
+            tolerance=model.tolerance * self._softness,
             start_time=time,
             timeout=_TIMEOUT,
         )
@@ -152,22 +152,20 @@ class WholePlant:
     def set(self, table: str, variable: str, values: Floats, slopes: Floats | None = None) -> None:
         if (table, variable) == OFFSET:
             values = values + self._start_offsets
-        origin = self._places[ORIGIN]
-        self._lines += self._slopes * (self.time - self._inputs[origin])
-        self._inputs[origin] = self.time
         for row, name in enumerate(self._names[table]):
-            if (place := self._places.get(f"{name}.{variable}")) is None:
-                continue
-            self._inputs[place] = values[row]
-            if place < len(self._slopes):
+            if (place := self._places.get(f"{name}.{variable}")) is not None:
+                self._inputs[place] = values[row]
                 self._slopes[place] = 0.0 if slopes is None else slopes[row]
         self._row = None
 
     def read(self) -> Floats:
         assert self._runner
         if self._row is None:
+            inputs = self._inputs.tolist()
             with self._explained():
-                self._row = self._runner.evaluate(self._inputs.tolist())
+                # A jump is an event, to which a user's class may react.
+                self._runner.assign(list(zip(self._runner.plan.inputs, inputs, strict=True)))
+                self._row = self._runner.evaluate(inputs)
         return np.array(self._row)
 
     def run(self, times: Floats, rows: Floats, end: float) -> None:
@@ -178,14 +176,12 @@ class WholePlant:
 
     def _advance(self, time: float) -> None:
         assert self._runner
-        if time - self._reached > _SHORTEST_STEP * max(1.0, 1e-3 * abs(time)):
-            pieces = math.ceil((time - self._reached) / _LONGEST_STEP - 1e-6)
-            ends = np.linspace(self._reached, time, max(pieces, 1) + 1)[1:].tolist()
-            inputs = self._inputs.tolist()
+        if time > self.time:
+            leg = time, self._inputs.tolist(), self._slopes.tolist()
             with self._explained():
-                self._row = self._runner.advance([(end, inputs, None) for end in ends])
-            self._reached = time
-        self.time = max(self.time, time)
+                self._row = self._runner.advance([leg])
+            self._inputs += self._slopes * (time - self.time)
+            self.time = time
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -193,8 +189,21 @@ class WholePlant:
             yield
         except FmuError as error:
             when = f"after t = {self.time:g} s" if self.time >= 0 else "in the warm-up"
-            raise SimulationError(f"{when}, {error}") from error
+            raise SimulationError(f"{when}, {_reason(error)}") from error
 
     def close(self) -> None:
         if self._runner:
             self._runner.close()
+
+
+def _reason(error: FmuError) -> str:
+    """The failure with OpenModelica's complaints, and without its trace of the calls."""
+    said = [
+        line.rpartition("|")[2].strip()
+        for line in error.log
+        if not line.startswith(("[ok]", "LOG_SOLVER", "|"))
+    ]
+    text = " ".join([str(error).partition(" Its log")[0], *said])
+    if "linear system" in text:
+        text += " The network probably has no solution there: it is overloaded."
+    return text

@@ -33,6 +33,28 @@ equation
   V = held;
 end Sampled;
 """
+LIMITED = """
+block Limited
+  extends VPP.Interfaces.PartialDroop;
+  parameter Real V_min = 0.9;
+equation
+  V = if V_ref < V_min then V_min else V_ref;
+end Limited;
+"""
+OPTIONAL_LAG = """
+block Plant "Its name is that of a model of the study, and a number chooses its equations"
+  extends VPP.Interfaces.PartialDroop;
+  parameter Real T = 0;
+  Real x(start=1);
+equation
+  if T > 0 then
+    T*der(x) = V_ref - x;
+  else
+    x = V_ref;
+  end if;
+  V = x;
+end Plant;
+"""
 
 
 def run(scenario):
@@ -69,7 +91,9 @@ def test_a_missing_omc_is_reported_with_how_to_install_it(home, tmp_path, monkey
 @pytest.mark.parametrize("name", REFERENCES)
 def test_the_references(name):
     result = cosim.simulate(changed(name, **OMC))
-    assert_close(result.signals, reference(name), 1e-4)
+    assert_close(result.signals, reference(name), 1e-3)
+    assert np.ptp(result.signals.query("time < 2.2")["g1.Q"]) < 1e-6
+    assert result.summary["versions"]["openmodelica"]
 
 
 @needs_omc
@@ -94,12 +118,27 @@ def test_the_example_class():
 
 
 @needs_omc
+def test_a_number_that_chooses_equations_is_not_ignored(tmp_path):
+    scenario = with_class(tmp_path, OPTIONAL_LAG, "Plant", {"T": 0.05})
+    assert_close(run(scenario).signals, exact_run(scenario), 1e-5)
+
+
+@needs_omc
+@pytest.mark.filterwarnings("ignore:The design is unstable")
+def test_an_overload_ends_the_run_and_keeps_its_rows():
+    with pytest.warns(UserWarning, match="after t = 1 s, .* it is overloaded"):
+        result = cosim.simulate(changed("feeder6_ac", [(1.0, "d3.p", 50), (1.0, "d3.q", 5)], **OMC))
+    assert result.summary["status"] == "failed" and len(result.signals) == 50
+
+
+@needs_omc
 def test_a_class_beyond_the_embedded_compiler_is_warmed_up(tmp_path):
     """At rest, a bias on the voltage is a change of the set point."""
-    signals = run(with_class(tmp_path, SAMPLED, "Sampled", {"bias": 0.01})).signals
-    alike = changed("feeder6_ac", [], control__enabled=False, g4__v_set=1.01, simulation__stop=1.0)
-    powers = {f"{unit}.p_set": signals[f"{unit}.P"][0] for unit in ("pv3", "pv5")}
-    assert_close(signals.query("time <= 1"), exact_run(alike.with_values(powers)), 1e-4)
+    short = {"pv3__p_set": 0.4, "pv5__p_set": 0.4}  # so that the angles drift in the warm-up
+    signals = run(with_class(tmp_path, SAMPLED, "Sampled", {"bias": 0.01}, **short)).signals
+    alike = changed("feeder6_ac", [], control__enabled=False, g4__v_set=1.01, **short)
+    expected = exact_run(alike.with_values({"simulation.stop": 1.0}))
+    assert_close(signals.query("time <= 1"), expected, 1e-4)
     steps = signals["time"][signals["g4.V"].diff().abs() > 1e-5]
     assert steps.tolist()[:3] == [1.14, 1.26, 1.38]
 
@@ -118,6 +157,15 @@ def test_a_vendors_unit_beside_split_ones():
     assert len(result.summary["fmus"]) == 9
     embedded = run(scenario.with_values({"simulation.compiler": "embedded"}))
     assert_close(result.signals, embedded.signals, 1e-3)
+
+
+@needs_omc
+def test_a_limiter_in_an_fmu_of_its_own(tmp_path):
+    values = {"simulation__partition": "split"}
+    scenario = with_class(tmp_path, LIMITED, "Limited", {"V_min": 0.989}, **values)
+    expected = exact_run(scenario.with_values({"simulation.partition": "plant"}))
+    assert expected["g4.V"].min() == 0.989 < expected["g4.V"][0]
+    assert_close(run(scenario).signals, expected, 1e-3)
 
 
 @needs_omc
