@@ -132,6 +132,7 @@ def _through_ompython(omc: Path, work: Path, calls: Sequence[str]) -> str:
         return _through_script(omc, work, calls)
     # OMPython would wait for ever for an omc that has died, so a thread does the waiting.
     process, answers = session._omc_process, []
+    assert process
     talk = threading.Thread(target=lambda: answers.append(_send(session, work, calls)), daemon=True)
     talk.start()
     try:

@@ -44,7 +44,8 @@ def write_mat(signals: "pd.DataFrame", path: str | Path) -> None:
     info = np.array([(2 * bool(k), k + 1, 0, -1) for k in range(len(names))], np.int32)
     times = signals.iloc[:, 0].to_numpy(float)
     with Path(path).open("wb") as file:
-        _write(file, "Aclass", _characters(["Atrajectory", "1.1", "", "binTrans"]).T)
+        # OpenModelica wants exactly eleven columns here, so no terminating zero.
+        _write(file, "Aclass", _characters(["Atrajectory", "1.1", "", "binTrans"]).T[:-1])
         _write(file, "name", _characters(names))
         _write(file, "description", _characters(descriptions))
         _write(file, "dataInfo", info)

@@ -139,3 +139,17 @@ def test_simulate_mos_fails_aloud(tmp_path):
         script = tmp_path / "out" / "simulate.mos"
         done = subprocess.run(["omc", script], cwd=folder, capture_output=True, text=True)
         assert done.returncode == 1 and message in done.stdout
+
+
+def test_openmodelica_reads_our_result_file(tmp_path):
+    """OMEdit plots through the same reader."""
+    result = cosim.simulate(changed("feeder6_ac", rename={"g4": "Süd 1"}, simulation__stop=3.0))
+    result.save_mat(tmp_path / "run.mat")
+    (tmp_path / "read.mos").write_text(
+        'readSimulationResultSize("run.mat"); val(g6.Q, 2.5, "run.mat"); val(b3.V, 3, "run.mat");'
+        'readSimulationResultVars("run.mat");'
+    )
+    rows, Q, V, names = run_omc("read.mos", tmp_path).splitlines()
+    signals = result.signals
+    assert int(rows) == len(signals) and '"Süd 1.V"' in names
+    assert [float(Q), float(V)] == pytest.approx([signals["g6.Q"][125], signals["b3.V"][150]])
