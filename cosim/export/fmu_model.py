@@ -67,10 +67,24 @@ class FmuModel:
                 for key, value in part.values.items()
             }
             lines.append(wrapped(part.declaration(f"c_{name}", modifiers) + ";"))
-        lines += ["equation", *self.connections]
+        lines += self._equations()
         # The FMU's CVODE takes its tolerance from here, and not from the importer.
         lines += [f"  annotation (experiment(Tolerance={literal(self.tolerance)}));"]
         return "\n".join([*lines, f"end Vpp{self.name};", ""])
+
+    def _equations(self) -> list[str]:
+        """Asked for its event indicators, the FMU computes only what its derivatives need.
+
+        A network's derivatives need every control's outputs. A lone control gets a state that does.
+        """
+        if "" not in self.components:
+            return ["equation", *self.connections]
+        total = " + ".join(f"'{name}'" for name in self.outputs)
+        return [
+            "  Real watch(start=0, fixed=true);",
+            "equation",
+            f"  der(watch) = 1e-20*({total}) - watch;",
+        ]
 
     def _inner(self, variable: str) -> str:
         return f"c_.{variable}" if "" in self.components else f"c_{variable}"
