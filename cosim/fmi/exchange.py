@@ -134,6 +134,11 @@ class ModelExchange(Instance):
 
     def _apply(self, inputs: Sequence[float]) -> None:
         self._feed(inputs, None, may_switch=True)
+        self._refresh_outputs()
+
+    def _refresh_outputs(self) -> None:
+        """OpenModelica's FMUs keep stale outputs once their event indicators have been read."""
+        self.native.call("SetTime", self.time)
 
     def _feed(
         self, values: Sequence[float], slopes: Sequence[float] | None, *, may_switch: bool
@@ -166,6 +171,7 @@ class ModelExchange(Instance):
                         self.native.call("SetTime", self._next_event)
                         self.time = self._next_event
                     self._event()
+        self._refresh_outputs()
         return True
 
     def _integrate(self, stop: float, binding: bool) -> bool:
