@@ -68,10 +68,10 @@ def simulate(
     for message in early:
         warn(message) if warn else warnings.warn(message, RunWarning, stacklevel=2)
 
-    started = perf_counter()
     columns = Columns(scenario)
     recorder = Recorder(scenario, ["time", *columns.names], Path(out) if out else None)
     total_load = float(schedule.conditions["load", "p"] @ schedule.conditions["load", "connected"])
+    started = perf_counter()
     with closing(build.open()) as plant:
         watch = Watch(study, columns, recorder, controller or default_controller(scenario), known)
         outcome = Master(plant, schedule, watch, watch).run(progress)

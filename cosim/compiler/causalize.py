@@ -198,7 +198,7 @@ def _resolve(model: FlatModel, derived: list[Variable]) -> SX:
 
 def _apply_initial_equations(model: FlatModel, states: list[Variable]) -> None:
     """Turn x = ... into a start value. der(x) = 0 needs none: a run starts at a steady state."""
-    rates = [v.derivative for v in states]
+    rates = [v.derivative for v in states if v.derivative is not None]
     for equation in model.initial_equations:
         if any(casadi.is_equal(side * equation, rate, 2) for rate in rates for side in (1, -1)):
             continue

@@ -39,7 +39,7 @@ def compile_shared(
 ) -> None:
     """Compile with each available compiler in turn, until one succeeds."""
     output.parent.mkdir(parents=True, exist_ok=True)
-    arguments = ["-O2", "-shared", "-fno-math-errno", "-fvisibility=hidden", "-s"]
+    arguments = ["-O3", "-shared", "-fno-math-errno", "-fvisibility=hidden", "-s"]
     arguments += [] if sys.platform == "win32" else ["-fPIC"]
     arguments += [f"-I{folder}" for folder in include] + [f"-D{name}" for name in defines]
     arguments += [*(str(source.absolute()) for source in sources), "-o", str(output), "-lm"]

@@ -18,7 +18,7 @@ Sample = Mapping[str, Any]
 # What a spreadsheet would run, behind any number of apostrophes so that escaping can be undone.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
-_VALUES_PER_CHUNK = 1 << 17
+_VALUES_PER_CHUNK = 1 << 15
 
 
 def escape_cell(text: str) -> str:
@@ -43,7 +43,7 @@ def header_line(columns: Iterable[str]) -> bytes:
 
 
 def chunks(values: Floats) -> Iterator[Floats]:
-    """Runs of rows of about a megabyte, which bounds the memory that working on them takes."""
+    """Runs of rows so small that their temporary arrays reuse memory and stay in the cache."""
     rows = max(1, _VALUES_PER_CHUNK // values.shape[1])
     for start in range(0, len(values), rows):
         yield values[start : start + rows]
