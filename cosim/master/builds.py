@@ -9,9 +9,9 @@ from cosim.scenario.schema import Scenario
 def prepare(scenario: Scenario) -> PlantBuild:
     """Build the FMUs, or find them in the cache."""
     if scenario.simulation.compiler == "openmodelica":
-        from cosim.master import openmodelica
+        from cosim.master.openmodelica import prepare as prepare_with_omc
 
-        return openmodelica.prepare(scenario)
+        return prepare_with_omc(scenario)
     if scenario.simulation.partition == "split" or any(unit.fmu for _, unit in units(scenario)):
         from cosim.master import coupled
 

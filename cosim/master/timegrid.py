@@ -32,7 +32,9 @@ class OutputGrid:
     def take_before(self, time: float) -> Floats:
         """The times not yet taken that are earlier than this instant."""
         first, self._next = self._next, max(self._next, min(self._count_before(time), self._last))
-        return np.round(np.arange(first, self._next, dtype=float) * self._step, self._decimals)
+        times = np.arange(first, self._next, dtype=np.float64)
+        times *= self._step
+        return times.round(self._decimals)
 
 
 class SampleClock:
