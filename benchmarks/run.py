@@ -8,6 +8,7 @@ import math
 import os
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -17,15 +18,21 @@ import studies
 from measure import VPP, Figures, Series, process, ratio, side_by_side, spread, table, vpp_run
 
 import cosim
+from cosim.scenario.grids import GridWarning
 
 HERE = Path(__file__).parent
-CASES = ("case14", "case39", "case118")
+# Each case with its frequency droop. A larger droop swings faster, and so takes more steps.
+CASES = (("case14", 0.02), ("case39", 0.02), ("case118", 0.02), ("case118", 0.05))
 EMPTY_TYPER = "import typer; app = typer.Typer(); app.command()(lambda: None); app(['--help'])"
 
 
-def compare_case(name: str, folder: Path, repeats: int) -> tuple[dict[str, Series], Figures]:
+def compare_case(
+    name: str, share: float, folder: Path, repeats: int
+) -> tuple[dict[str, Series], Figures]:
     """Each tool's timings, and its largest frequency error at its own output times."""
-    droop, controlled = (studies.peer_study(name, folder, control=on) for on in (False, True))
+    droop, controlled = (
+        studies.peer_study(name, folder, control=on, droop=share) for on in (False, True)
+    )
 
     def peer(script: str, *inputs: Path) -> Figures:
         out = folder / f"{script}.npz"
@@ -52,7 +59,7 @@ def compare_case(name: str, folder: Path, repeats: int) -> tuple[dict[str, Serie
 
 
 def peers(folder: Path, repeats: int) -> None:
-    cases = [compare_case(name, folder, repeats) for name in CASES]
+    cases = [compare_case(*case, folder, repeats) for case in CASES]
 
     def times(label: str, tool: str, key: str) -> list[str]:
         return [f"{label}, s", *(spread(results[tool][key]) for results, _ in cases)]
@@ -78,7 +85,7 @@ def peers(folder: Path, repeats: int) -> None:
         times("`vpp run`, empty cache", "cold", "whole"),
         ratios("whole, vpp with an empty cache / ANDES", "cold", "andes", "whole"),
     ]
-    table("Against the peers", ["", *CASES], rows)
+    table("Against the peers", ["", *(f"{name}, {share:.0%} droop" for name, share in CASES)], rows)
 
 
 def growth(title: str, jobs: dict[str, Callable[[], Figures]], repeats: int) -> None:
@@ -125,6 +132,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(parts):
         parser.error(f"there is no part {', '.join(unknown)}")
+    warnings.simplefilter("ignore", GridWarning)
     with tempfile.TemporaryDirectory() as folder:
         os.environ["VPP_CACHE_DIR"] = str(Path(folder, "cache"))
         for name in options.parts or parts:

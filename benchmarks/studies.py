@@ -9,6 +9,7 @@ import cosim
 from cosim.scenario import from_dict
 
 STEP_TIME, STEP = 1.0, 0.05
+IMPORTED_DROOP = 0.02
 SIMULATION = {"stop": 20.0, "output_step": 0.04}
 
 
@@ -20,14 +21,15 @@ def case_file(name: str) -> Path:
     return Path(spec.origin).parent / "data" / f"{name}.m"
 
 
-def peer_study(name: str, folder: Path, *, control: bool) -> Path:
+def peer_study(name: str, folder: Path, *, control: bool, droop: float) -> Path:
     """Generators as droop units with r_v = 0, and a step of 5% of the load at the largest load.
 
-    With `control`, the importer's grid-following units and voltage droops stay, and both ADMM
-    problems are solved every 0.5 s.
+    `droop` is the frequency droop per rating. With `control`, the importer's grid-following units
+    and voltage droops stay, and both ADMM problems are solved every 0.5 s.
     """
     options: dict = {} if control else {"mode": "off", "gfl": "none"}
     data = cosim.import_grid(case_file(name), gfm="none", base_mva=100.0, **options).to_dict()
+    data["gfm"] = [u | {"r_omega": u["r_omega"] * droop / IMPORTED_DROOP} for u in data["gfm"]]
     if not control:
         data["gfm"] = [unit | {"r_v": 0.0} for unit in data["gfm"]]
     largest = max(data["load"], key=lambda load: load["p"])

@@ -63,6 +63,8 @@ def simulate(
     study = Study(twin)
     analysis = summarise(study, brief=True) if known else None
     early = wording.warnings(study) if known else []
+    if isinstance(build, EmbeddedBuild):
+        build = EmbeddedBuild(build.model, near=study.start.steady)
     scenario, schedule = _resolved(scenario, study)
     timing = {"build_s": built - started, "analysis_s": perf_counter() - built}
     for message in early:

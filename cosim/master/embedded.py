@@ -19,9 +19,10 @@ from pycontrol.protocol import Floats
 class EmbeddedPlant:
     """A `Plant`."""
 
-    def __init__(self, model: PlantModel) -> None:
+    def __init__(self, model: PlantModel, near: OperatingPoint | None = None) -> None:
         self.warnings: list[str] = []
         self._system = PlantSystem(model)
+        self._system.last_rest = near.z if near else None
         self._instance: EmbeddedInstance = self._system.instance
         self._signals = np.concatenate(
             [
@@ -59,12 +60,14 @@ class EmbeddedBuild:
     """A `PlantBuild`."""
 
     model: PlantModel
+    near: OperatingPoint | None = None
+    """The start, if it has been found already."""
 
     def hashes(self) -> dict[str, str]:
         return {self.model.fmu.name: self.model.fmu.guid}
 
     def open(self) -> EmbeddedPlant:
-        return EmbeddedPlant(self.model)
+        return EmbeddedPlant(self.model, self.near)
 
     def write(self, directory: Path, conditions: Conditions) -> list[Path]:
         with closing(PlantSystem(self.model)) as system:

@@ -44,6 +44,8 @@ class OperatingPoint:
     """For each grid-forming unit, the state that is its angle."""
     drifts: Floats
     """For each grid-forming unit, omega - omega_nom."""
+    z: Floats
+    """The unknowns of `Balance`, from which another solve can begin."""
 
 
 def steady_state(system: PlantSystem, conditions: Conditions) -> OperatingPoint:
@@ -70,7 +72,7 @@ def steady_state(system: PlantSystem, conditions: Conditions) -> OperatingPoint:
     instance = system.instance
     states = dict(zip(instance.fmu.unknown_names, z[: instance.n_x].tolist(), strict=False))
     w = z[: instance.n_w]
-    return OperatingPoint(w, states, controls, signals, balance.angles, balance.drifts(z))
+    return OperatingPoint(w, states, controls, signals, balance.angles, balance.drifts(z), z)
 
 
 def _guesses(balance: Balance, flat: Floats) -> Iterator[Floats]:
