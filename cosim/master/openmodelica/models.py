@@ -59,7 +59,8 @@ def some_rest(twin: PlantModel, conditions: Conditions) -> OperatingPoint:
     zeros = {table: np.zeros(len(getattr(twin.scenario, table))) for table in SIGNALS}
     signals = {(table, signal): zeros[table] for table in SIGNALS for signal in SIGNALS[table]}
     controls, forming = Controls(zeros["gfm"], zeros["gfl"]), zeros["gfm"]
-    return OperatingPoint(np.empty(0), states, controls, signals, forming.astype(np.intp), forming)
+    none, angles = np.empty(0), forming.astype(np.intp)
+    return OperatingPoint(none, states, controls, signals, angles, forming, none)
 
 
 def resting_parts(
