@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from ctypes import CDLL
+from functools import lru_cache
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from pycontrol import exact
 from pycontrol.admm import Settings, Status
 from pycontrol.channel import Channel, check_count
+from pycontrol.compiled import CompiledPrice, CompiledVoltage
 from pycontrol.consensus import Averager, connect
 from pycontrol.dispatch import DispatchAdmm, Offers, PriceAdmm
 from pycontrol.dispatch_vector import VectorAdmm
 from pycontrol.groups import AgentGroup
 from pycontrol.law import Outcome, SampledLaw
 from pycontrol.network import Network, Steps, run_to_end
+from pycontrol.perfect import SMALL, PerfectNetwork
 from pycontrol.protocol import Bools, Floats, Ints, Measurements
 from pycontrol.voltage import VoltageAdmm
 
@@ -22,13 +26,25 @@ FORMS: dict[str, Callable[[Network, Ints, Settings], DispatchAdmm]] = {
     "price": PriceAdmm,
     "vector": VectorAdmm,
 }
-Solver = TypeVar("Solver", VoltageAdmm, DispatchAdmm)
+Solver = TypeVar("Solver", VoltageAdmm | CompiledVoltage, DispatchAdmm | CompiledPrice)
 Ending = tuple[Status | None, Bools | None]
 
 
 def check_form(form: str) -> None:
     if form not in FORMS:
         raise ValueError(f"form must be 'price' or 'vector', not {form!r}")
+
+
+@lru_cache(maxsize=16)
+def _voltage_scales(*keys: bytes) -> tuple[Floats, Floats]:
+    """From r_v, beta_v and beta_q: the weights of the common u, and the tolerance's slack.
+
+    V moves by an error in u over 1 + beta_v. And where alpha barely sees the plant, as in
+    regulation mode, a coarse answer would hide every disturbance, and so an unstable gain.
+    """
+    r_v, beta_v, beta_q = map(np.frombuffer, keys)
+    slack = np.minimum(1 + beta_v, np.maximum(np.abs(1 + beta_q) + np.abs(beta_v), 1e-3))
+    return exact.common_weights(r_v, beta_v, beta_q), slack
 
 
 class Job(Generic[Solver]):
@@ -52,7 +68,7 @@ class Job(Generic[Solver]):
         `data` has each agent's present part of the quantity that the solution follows.
         """
         solver, network, self._data = self.solver, self.solver.network, data
-        rounds, iterations = network.rounds, len(solver.residuals) if self.unfinished else 0
+        rounds, iterations = network.rounds, solver.progress()[0] if self._running else 0
         network.deadline = math.inf if budget is None else rounds + budget
         self._running = self._running or self._concluded(solve)
         status, informed = None, None
@@ -60,15 +76,16 @@ class Job(Generic[Solver]):
             next(self._running)
         except StopIteration as end:
             (status, informed), self._running = end.value, None
-        if solver.residuals or status:
-            self._residual = solver.residuals[-1] if solver.residuals else 0.0
+        done, residual = solver.progress()
+        if done or status:
+            self._residual = residual
         return Outcome(
             status,
             target=None,
             solution=0.0,
             informed=None if informed is None else informed[self._agents],
             residual=self._residual,
-            iterations=len(solver.residuals) - iterations,
+            iterations=done - iterations,
             rounds=network.rounds - rounds,
             messages=(network.rounds - rounds) * len(network.links),
         )
@@ -85,6 +102,7 @@ class Job(Generic[Solver]):
 
         Acting leaves the error sum drift, and holding leaves sum (drift + move).
         """
+        assert isinstance(self.solver, VoltageAdmm | DispatchAdmm)  # the others are never late
         network, tolerance = self.solver.network, self.solver.tolerance
         rows = np.array([drift, self.solver.moves()])
         most_drift, most_move = yield from network.maximum(np.abs(rows))
@@ -110,6 +128,9 @@ class DistributedController(SampledLaw):
     The controller keeps its iterates from sample to sample, so use a new one for each run.
     """
 
+    _rounds: Callable[[], CDLL] | None = None
+    """Gives the library of rounds.c, for small problems. The master sets it."""
+
     def __init__(
         self,
         *,
@@ -131,9 +152,13 @@ class DistributedController(SampledLaw):
         self._channel = Channel(loss, delay, seed)
         self._budget = round_budget
         self._streams = 0
-        self._voltage_jobs: dict[AgentGroup, Job[VoltageAdmm]] = {}
-        self._dispatch_jobs: dict[AgentGroup, Job[DispatchAdmm]] = {}
+        self._voltage_jobs: dict[AgentGroup, Job[VoltageAdmm | CompiledVoltage]] = {}
+        self._dispatch_jobs: dict[AgentGroup, Job[DispatchAdmm | CompiledPrice]] = {}
         self._surveys: dict[AgentGroup, Network] = {}
+
+    def _library(self, network: Network) -> CDLL | None:
+        simple = isinstance(network, PerfectNetwork) and self._budget is None
+        return self._rounds() if self._rounds and simple and network.size <= SMALL else None
 
     def _regroup(self, groups: list[AgentGroup]) -> list[AgentGroup]:
         """A group that the change did not touch keeps its jobs. The others start anew."""
@@ -161,21 +186,22 @@ class DistributedController(SampledLaw):
 
     def _voltage(self, group: AgentGroup, now: Measurements) -> Outcome:
         units, own = now.gfm, group.gfm
-        beta_v, beta_q = units.beta_v[own], units.beta_q[own]
+        beta_v, beta_q, r_v = (
+            np.asarray(values, float)[own] for values in (units.beta_v, units.beta_q, units.r_v)
+        )
         premises = beta_v.tobytes(), beta_q.tobytes(), now.v_delta
         job = self._voltage_jobs.get(group)
         if job is None or (job.unfinished and job.premises != premises):
-            solver = VoltageAdmm(self._connect(group), group.gfm_agents, self._settings)
+            setting: Any = self._connect(group), group.gfm_agents, self._settings
+            library = self._library(setting[0])
+            solver = CompiledVoltage(library, *setting) if library else VoltageAdmm(*setting)
             job = self._voltage_jobs[group] = Job(solver, group.gfm_agents)
         solver, job.premises = job.solver, premises
         alpha, centre = exact.voltage_terms(units)
-        weights = exact.common_weights(units.r_v[own], beta_v, beta_q)
         data = np.zeros(group.size)
-        data[group.gfm_agents] = alpha[own]
-        # V moves by an error in u over 1 + beta_v. And where alpha barely sees the plant, as in
-        # regulation mode, a coarse answer would hide every disturbance, and so an unstable gain.
-        slack = np.minimum(1 + beta_v, np.maximum(np.abs(1 + beta_q) + np.abs(beta_v), 1e-3))
-        solve = solver.solve(alpha[own], centre[own], now.v_delta, units.u[own], weights, slack)
+        data[group.gfm_agents] = alpha = alpha[own]
+        scales = _voltage_scales(r_v.tobytes(), *premises[:2])
+        solve = solver.solve(alpha, centre[own], now.v_delta, units.u[own], *scales)
         outcome = job.work(solve, data, self._budget)
         outcome.solution = solver.x
         if outcome.status not in (None, "unconverged"):
@@ -184,7 +210,9 @@ class DistributedController(SampledLaw):
 
     def _dispatch(self, group: AgentGroup, shares: Floats, offers: Offers) -> Outcome:
         if group not in self._dispatch_jobs:
-            solver = FORMS[self._form](self._connect(group), group.gfl_agents, self._settings)
+            setting: Any = self._connect(group), group.gfl_agents, self._settings
+            library = self._library(setting[0]) if self._form == "price" else None
+            solver = CompiledPrice(library, *setting) if library else FORMS[self._form](*setting)
             self._dispatch_jobs[group] = Job(solver, group.gfl_agents)
         job = self._dispatch_jobs[group]
         outcome = job.work(job.solver.solve(shares, offers), shares, self._budget)

@@ -1,7 +1,5 @@
 """Both problems of docs/control-law.md in closed form, for the equilibrium, analysis and tests."""
 
-from bisect import bisect_right
-
 import numpy as np
 
 from pycontrol.protocol import Floats, GfmUnits
@@ -14,9 +12,8 @@ def voltage_terms(units: GfmUnits) -> tuple[Floats, Floats]:
     """
     error = units.v_set - units.V
     droop = units.r_v * (units.Qavg - units.q_set)
-    alpha = (1 + units.beta_q) * error - units.beta_v * droop
-    centre = (1 + units.beta_q) * droop - units.beta_v * error
-    return alpha, centre
+    own = 1.0 + units.beta_q
+    return own * error - units.beta_v * droop, own * droop - units.beta_v * error
 
 
 def solve_voltage(alpha: Floats, centre: Floats, v_delta: float) -> tuple[float, Floats, Floats]:
@@ -47,23 +44,41 @@ def solve_dispatch(
     A demand outside the capacity sends every unit to that limit.
     Returns P and its derivative with respect to the demand.
     """
-    if demand <= p_min.sum() or demand >= p_max.sum():
-        return (p_min if demand <= p_min.sum() else p_max).copy(), np.zeros(len(p_min))
+    power, share = solve_dispatches(
+        np.array([demand]), p_min[None], p_max[None], cost_a[None], cost_b[None]
+    )
+    return power[0], share[0]
 
-    def output(price: float) -> Floats:
-        return np.clip((price - cost_b) / cost_a, p_min, p_max)
+
+def solve_dispatches(
+    demand: Floats, p_min: Floats, p_max: Floats, cost_a: Floats, cost_b: Floats
+) -> tuple[Floats, Floats]:
+    """The same for several problems at once, a row each."""
+    if not p_min.size:
+        return p_min.copy(), p_min.copy()
+    rows, demand = np.arange(len(demand))[:, None], demand[:, None]
+
+    def output(price: Floats) -> tuple[Floats, Floats]:
+        power = np.minimum(np.maximum((price - cost_b) / cost_a, p_min), p_max)
+        return power, power.sum(axis=1, keepdims=True)
 
     # The total output is piecewise linear in the price: bisect over its corners.
     leaves_min, reaches_max = cost_a * p_min + cost_b, cost_a * p_max + cost_b
-    corners = np.unique(np.concatenate([leaves_min, reaches_max]))
-    below = bisect_right(corners[1:-1], demand, key=lambda price: output(price).sum())
-    above = min(below + 1, len(corners) - 1)
-    free = (leaves_min <= corners[below]) & (reaches_max >= corners[above])
-    share = np.where(free, 1 / cost_a, 0.0)
-    if free.any():
-        share /= share.sum()
-    base = output(corners[below])
-    return np.clip(base + share * (demand - base.sum()), p_min, p_max), share
+    corners = np.sort(np.concatenate([leaves_min, reaches_max], axis=1))
+    top = np.maximum((corners < corners[:, -1:]).sum(axis=1, keepdims=True) - 1, 0)
+    below = np.zeros_like(top)
+    for bit in reversed(range(int(top.max()).bit_length())):
+        higher = np.minimum(below + (1 << bit), top)
+        below = np.where(output(corners[rows, higher])[1] <= demand, higher, below)
+    price = corners[rows, below]
+    short = demand <= p_min.sum(axis=1, keepdims=True)
+    limited = short | (demand >= p_max.sum(axis=1, keepdims=True))
+    share = ((leaves_min <= price) & (reaches_max > price) & ~limited) / cost_a
+    total = share.sum(axis=1, keepdims=True)
+    share /= np.where(total > 0, total, 1.0)
+    base, supplied = output(price)
+    power = np.minimum(np.maximum(base + share * (demand - supplied), p_min), p_max)
+    return np.where(limited, np.where(short, p_min, p_max), power), share
 
 
 def common_weights(r_v: Floats, beta_v: Floats, beta_q: Floats) -> Floats:

@@ -51,8 +51,8 @@ class AgentGroup:
         if now.demand is not None and self.takes_schedule:
             share[self.gfl_agents[0]] = now.demand
         else:
-            share[self.gfm_agents] = (now.gfm.P - now.gfm.p_set)[self.gfm]
-            share[self.free_agents] = (now.gfm.P - now.gfm.p_set)[self.free]
+            excess = now.gfm.P - now.gfm.p_set
+            share[self.gfm_agents], share[self.free_agents] = excess[self.gfm], excess[self.free]
             share[self.gfl_agents] = now.gfl.P[self.gfl]
             if self.metered:
                 meters = now.meters

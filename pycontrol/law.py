@@ -58,7 +58,7 @@ class SampledLaw(ABC):
     """A `Controller` that leaves the solving of the two problems to a subclass."""
 
     def __init__(self) -> None:
-        self._topology: tuple[bytes, ...] | None = None
+        self._topology: list[bytes] | None = None
         self._groups: list[AgentGroup] = []
         self._cut_off = self._scheduled = False
         self._steps_left: dict[AgentGroup, int] = {}
@@ -106,7 +106,7 @@ class SampledLaw(ABC):
         """
         u = now.gfm.u[group.gfm]
         left = self._steps_left.pop(group, MERGING_SAMPLES)
-        if left > 1 and u.max() > u.min():
+        if left > 1 and len(set(u.tolist())) > 1:
             self._steps_left[group] = left - 1
         return common + now.gain * (x - common) + (1 - 1 / left) * (u - common)
 
@@ -129,18 +129,18 @@ class SampledLaw(ABC):
         for group in self._groups:
             shares = group.shares(now)
             if group.takes_schedule or now.demand is None or not self._scheduled:
-                demand += float(shares.sum())
+                demand += float(np.add.reduce(shares))
             if group in held:
                 continue
             if group.sets_voltage:
                 voltage.append(self._voltage(group, now))
                 _apply(voltage[-1], u, group.gfm)
             if group.dispatches(now):
-                dispatch.append(self._dispatch(group, shares, Offers(*table[:, group.gfl])))
+                dispatch.append(self._dispatch(group, shares, Offers(*table.take(group.gfl, 1))))
                 _apply(dispatch[-1], p_ref, group.gfl)
         p_ref = np.minimum(np.maximum(p_ref, p_min), gfl.p_max)
         u[self._offline[0]], p_ref[self._offline[1]] = 0.0, 0.0
-        raised = {o.flag("voltage") for o in voltage} | {o.flag("dispatch") for o in dispatch}
+        raised = _flags("voltage", voltage) | _flags("dispatch", dispatch)
         if self._cut_off:
             raised.add("cut_off")
         if held:
@@ -149,14 +149,14 @@ class SampledLaw(ABC):
             **_statistics("voltage", "x", voltage),
             "dispatch.demand": _finite(demand),
             **_statistics("dispatch", "price", dispatch),
-            "messages": self._survey_messages + sum(o.messages for o in voltage + dispatch),
+            "messages": self._survey_messages + sum([o.messages for o in voltage + dispatch]),
         }
-        flags = tuple(flag for flag in FLAGS if flag in raised)
+        flags = tuple(flag for flag in FLAGS if flag in raised) if raised else ()
         return Targets(u, p_ref, statistics, flags, omega_shift, v_shift)
 
     def _follow_topology(self, now: Measurements) -> None:
         arrays = now.links, now.gfm.island, now.gfl.island, now.meters.island, now.meters.connected
-        topology = tuple(np.asarray(array).tobytes() for array in arrays)
+        topology = [np.asarray(array).tobytes() for array in arrays]
         if topology != self._topology:
             groups, self._cut_off = form_groups(now)
             self._groups, self._topology = self._regroup(groups), topology
@@ -174,18 +174,25 @@ def _apply(outcome: Outcome, values: Floats, units: Ints) -> None:
         values[units] = np.where(outcome.informed, outcome.target, values[units])
 
 
+def _flags(problem: str, outcomes: list[Outcome]) -> set[str]:
+    return {outcome.flag(problem) for outcome in outcomes if outcome.status != "converged"}
+
+
 def _finite(value: float) -> float:
     return value if math.isfinite(value) else 0.0
 
 
 def _statistics(problem: str, solution: str, outcomes: list[Outcome]) -> dict[str, float]:
     """Groups work at the same time, so the effort is the largest. The solution is the first's."""
-    outcomes = outcomes or [Outcome("converged", None, 0.0)]
+    iterations, rounds, residual = 0, 0, 0.0
+    for outcome in outcomes:
+        iterations, rounds = max(outcome.iterations, iterations), max(outcome.rounds, rounds)
+        residual = max(outcome.residual, residual)
     return {
-        f"{problem}.iterations": max([outcome.iterations for outcome in outcomes]),
-        f"{problem}.rounds": max([outcome.rounds for outcome in outcomes]),
-        f"{problem}.{solution}": _finite(outcomes[0].solution),
-        f"{problem}.residual": _finite(max([outcome.residual for outcome in outcomes])),
+        f"{problem}.iterations": iterations,
+        f"{problem}.rounds": rounds,
+        f"{problem}.{solution}": _finite(outcomes[0].solution) if outcomes else 0.0,
+        f"{problem}.residual": _finite(residual),
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from pycontrol.network import Accuracy, Agreement, Network, Steps
 from pycontrol.protocol import Floats, Ints
 
-_SMALL = 128  # agents up to which several epochs are one dense product
+SMALL = 128  # agents up to which several epochs are one dense product, and MOST in rounds.c
 _EPOCHS_AT_ONCE = 8  # fewer NumPy calls, against epochs computed in vain
 
 
@@ -21,11 +21,11 @@ class PerfectNetwork(Network):
         receiver = np.concatenate([links[:, 1], agents])
         share = 1 / (1 + self.out_degree[sender])
         self._ones = np.ones((1, size))
-        self._epochs = _EPOCHS_AT_ONCE if size <= _SMALL else 1
+        self._epochs = _EPOCHS_AT_ONCE if size <= SMALL else 1
         self._ends = self.diameter * np.arange(1.0, self._epochs + 1)
         self._dense: Floats | None = None
         # Dense W^D against D sparse products, whose entries count for four dense ones.
-        if size <= _SMALL or size**2 < 4 * self.diameter * len(share):
+        if size <= SMALL or size**2 < 4 * self.diameter * len(share):
             one_round = np.zeros((size, size))
             one_round[sender, receiver] = share
             powers = [np.linalg.matrix_power(one_round, self.diameter)]
@@ -36,6 +36,11 @@ class PerfectNetwork(Network):
             from scipy.sparse import csr_array
 
             self._sparse = csr_array((share, (receiver, sender)), shape=(size, size))
+
+    def epoch_matrix(self) -> Floats:
+        """W^D of a small network, with a row for each sender."""
+        assert self._dense is not None
+        return self._dense[:, : self.size].copy()
 
     def maximum(self, values: Floats) -> Steps[Floats]:
         yield from self._spend(self.diameter)

@@ -20,8 +20,8 @@ from cosim.errors import SimulationError
 from cosim.model.embedded import PlantModel
 from cosim.plant import limits
 from cosim.plant.equilibrium import OperatingPoint, equilibrium
-from cosim.plant.interface import measure
 from cosim.plant.residual import NoSteadyState
+from cosim.plant.sensors import Sensors
 from cosim.plant.system import PlantSystem
 from cosim.scenario import Scenario
 from cosim.scenario.conditions import Conditions
@@ -219,7 +219,7 @@ def _examine(
     point = Point(time, None if math.isnan(gain) or control.offsets else gain)
     try:
         found = equilibrium(system, conditions, near)
-        measured = measure(conditions, system.model.columns, found.row, found.controls, 0.0)
+        measured = Sensors(conditions, system.model.columns).measure(found.row, found.controls, 0.0)
         point.limits = limits.active(conditions, system.model.columns, found.row)
         if control.rival:  # its loops wait for its gains
             point.islands = [*rival_islands(system, conditions, found, measured)]

@@ -5,6 +5,7 @@ is some fifty times quicker than FMPy's lists.
 """
 
 import ctypes
+from collections.abc import Callable
 from copy import copy
 from ctypes import c_double, c_int, c_size_t, c_void_p
 from functools import lru_cache
@@ -20,6 +21,7 @@ from cosim.errors import NoSolutionError, SimulationError
 
 Floats = NDArray[np.float64]
 References = NDArray[np.uint32]
+Setter = Callable[[ArrayLike, Floats | None], None]
 
 _TRANSFER = (c_void_p, c_size_t, c_void_p)
 _SIGNATURES = {
@@ -81,21 +83,39 @@ class EmbeddedInstance:
 
     def set(self, references: References, values: ArrayLike, slopes: Floats | None = None) -> None:
         """Set variables of one type. `slopes` are the inputs' derivatives from now on."""
+        self.setter(references)(values, slopes)
+
+    def setter(self, references: References) -> Setter:
+        """`set` for variables that are set often, with its buffers made once."""
         if not (count := len(references)):
-            return
+            return lambda values, slopes: None
         boolean = self.kinds[references[0]] == Kind.BOOLEAN_INPUT
-        buffer = _buffer(values, count, np.intc if boolean else np.float64)
-        where = references.ctypes.data
-        self._call("fmi2SetBoolean" if boolean else "fmi2SetReal", where, count, buffer.ctypes.data)
-        if slopes is not None and not boolean:
-            orders, buffer = np.ones(count, np.intc), _buffer(slopes, count, np.float64)
-            arguments = where, count, orders.ctypes.data, buffer.ctypes.data
-            self._call("fmi2SetRealInputDerivatives", *arguments)
+        name = "fmi2SetBoolean" if boolean else "fmi2SetReal"
+        buffer, orders = np.empty(count, np.intc if boolean else float), np.ones(count, np.intc)
+        where, first, address = (a.ctypes.data_as(c_void_p) for a in (references, orders, buffer))
+
+        def set_all(values: ArrayLike, slopes: Floats | None) -> None:
+            buffer[:] = values
+            self._call(name, where, count, address)
+            if slopes is not None and not boolean:
+                buffer[:] = slopes
+                self._call("fmi2SetRealInputDerivatives", where, count, first, address)
+
+        return set_all
 
     def get(self, references: References) -> Floats:
-        values = np.empty(len(references))
-        self._call("fmi2GetReal", references.ctypes.data, len(references), values.ctypes.data)
-        return values
+        return self.getter(references)()
+
+    def getter(self, references: References) -> Callable[[], Floats]:
+        """The same for `get`."""
+        buffer = np.empty(count := len(references))
+        where, address = (array.ctypes.data_as(c_void_p) for array in (references, buffer))
+
+        def get_all() -> Floats:
+            self._call("fmi2GetReal", where, count, address)
+            return buffer.copy()
+
+        return get_all
 
     def advance(self, time: float) -> None:
         if time > self.time:

@@ -23,7 +23,8 @@ from cosim.master.rows import RowBuffer
 from cosim.master.sampling import Sampler
 from cosim.master.supervisor import Supervisor
 from cosim.master.switching import Switchgear
-from cosim.plant.interface import Controls, Diverged, Plant, measure
+from cosim.plant.interface import Controls, Diverged, Plant
+from cosim.plant.sensors import Sensors
 from cosim.process import stop_if_told
 from cosim.scenario.conditions import Field
 from cosim.scenario.schedule import Schedule
@@ -70,7 +71,7 @@ class Master:
     ) -> None:
         self._plant, self._schedule, self._sink = plant, schedule, sink
         self._scenario = scenario = schedule.conditions.scenario
-        self._sampler = Sampler(scenario, controller)
+        self._sampler = Sampler(scenario, controller, sink.add_sample)
         self._rows = RowBuffer(schedule.conditions, plant.columns, sink.add_rows)
         self._switchgear: Switchgear | None = None
         self._supervisor: Supervisor | None = None
@@ -86,6 +87,7 @@ class Master:
     def start(self) -> None:
         plant, conditions = self._plant, self._schedule.conditions
         self._references = References(plant, self._schedule, plant.start(conditions))
+        self._sensors = Sensors(conditions, plant.columns)
         self._switchgear = Switchgear(plant, self._schedule, self._references)
         if conditions.equipped:
             self._supervisor = Supervisor(plant, conditions, self._switch, self._report)
@@ -150,6 +152,7 @@ class Master:
         with suppress(Diverged):  # the run has ended already if a stretch is left open
             self.pause()
         self._rows.flush()
+        self._sampler.rows.flush()
         outcome.time = max(self.time, self._plant.time)
         outcome.warnings = [
             *self._plant.warnings,
@@ -224,11 +227,13 @@ class Master:
         assert self._switchgear
         self._switchgear.apply(changed, self.time)
         self._rows.follow_topology()
+        self._sensors.follow_conditions()
         if self._supervisor and any(key == "connected" for _, key in changed):
             self._supervisor.monitor.follow_topology(self._plant.read())
 
     def _report(self, incident: Incident) -> None:
         self._rows.flush()
+        self._sampler.rows.flush()
         self._sink.add_incident(incident)
 
     def _sample(self) -> None:
@@ -241,16 +246,13 @@ class Master:
             self._run(len(self._times), self.time)
             self.pause()
             raise
-        measurements = measure(self._schedule.conditions, self._plant.columns, row, present, time)
-        targets, sample = self._sampler.decide(measurements)
-        self._sink.add_sample(sample)
+        targets = self._sampler.decide(self._sensors.measure(row, present, time))
         begin, end = self._sampler.tick()
-        references.plan(present, Controls(targets.u, targets.P_ref), begin, end)
+        references.plan(present, Controls(targets.u, targets.P_ref), self.time, begin, end)
         if targets.omega_offset is not None:  # halfway, it is as late as a ramp is on average
-            self._offsets = (begin + end) / 2, targets.omega_offset.copy()
+            self._offsets = (begin + end) / 2, targets.omega_offset
         if self._supervisor:
             self._supervisor.plan(targets, begin)
-        references.write(self.time)
 
     def _hint(self) -> str:
         """Where the network was weakest before a failure."""

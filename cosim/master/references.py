@@ -18,18 +18,31 @@ class References:
         self.next = math.inf
         """When either next turns a corner."""
         self._known_limits: tuple[Piece, Piece] | None = None
+        self._inside = False
+        """It is known that the limits stand still, and that P* ramps between them."""
+        self._holding = False
+        """The plant has been told to keep both where they are."""
 
     def now(self, time: float) -> Controls:
-        return Controls(self.u.at(time).values, self._limited(time)[0].values)
+        return Controls(self.u.at(time).values, self._limited(self._snapped(time))[0].values)
 
-    def plan(self, present: Controls, targets: Controls, begin: float, end: float) -> None:
+    def plan(
+        self, present: Controls, targets: Controls, time: float, begin: float, end: float
+    ) -> None:
+        """Hold the present values from `time` until `begin`, and reach the targets at `end`."""
         self.u.plan(present.u, targets.u, begin, end)
         low, high = self._limits()
-        self.P_ref.plan(present.P_ref, np.clip(targets.P_ref, low.values, high.values), begin, end)
+        P_ref = np.minimum(np.maximum(targets.P_ref, low.values), high.values)
+        self.P_ref.plan(present.P_ref, P_ref, begin, end)
+        if self._holding and begin > time + instant(time):
+            self.next = begin
+        else:
+            self.write(time)
 
     def follow_conditions(self) -> None:
         """Zero the units that are offline. With control off, obey the units' own set points."""
         conditions, self._known_limits = self._schedule.conditions, None
+        self._inside = self._holding = False
         self.u.place(conditions.islands("gfm") == OFFLINE, 0.0)
         if conditions.scenario.control.enabled:
             self.P_ref.place(conditions.islands("gfl") == OFFLINE, 0.0)
@@ -43,21 +56,26 @@ class References:
         piece, lasts = self._limited(time)
         self._plant.set("gfm", "u", *self.u.at(time))
         self._plant.set("gfl", "P_ref", *piece)
-        corners = (self.u.begin, self.u.end, time + lasts)
-        self.next = min((corner for corner in corners if corner > time), default=math.inf)
+        begin, end = self.u.begin, self.u.end
+        self._holding = self._inside and not begin <= time < end
+        corner = begin if begin > time else end if end > time else math.inf
+        self.next = min(corner, time + lasts) if time + lasts > time else corner
 
     def _snapped(self, time: float) -> float:
-        near = (c for c in (self.u.end, self.u.begin) if abs(c - time) <= instant(time))
-        return next(near, time)
+        for corner in (self.u.end, self.u.begin):
+            if abs(corner - time) <= instant(time):
+                return corner
+        return time
 
     def _limited(self, time: float) -> tuple[Piece, float]:
-        piece = self.P_ref.at(self._snapped(time))
-        low, high = self._limits()
-        ends = np.array([self.P_ref.start, self.P_ref.target])
-        inside = ((low.values <= ends) & (ends <= high.values)).all()
-        if inside and not (low.slopes.any() or high.slopes.any()):
-            return piece, math.inf
-        return clip(piece, low, high, 2 * instant(time))
+        piece = self.P_ref.at(time)
+        if not self._inside:
+            low, high = self._limits()
+            ends = np.array([self.P_ref.start, self.P_ref.target])
+            if not (self._known_limits and ((low.values <= ends) & (ends <= high.values)).all()):
+                return clip(piece, low, high, 2 * instant(time))
+            self._inside = True
+        return piece, math.inf
 
     def _limits(self) -> tuple[Piece, Piece]:
         if self._known_limits:

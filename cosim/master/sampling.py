@@ -1,20 +1,24 @@
-"""The samples: when they are, and asking the controller, checking its answer and describing it."""
+"""The samples: when they are, and asking the controller and checking its answer."""
 
 import math
 from collections import Counter
 from collections.abc import Callable
+from ctypes import CDLL
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import pycontrol
+from cosim.compiler.native import library
 from cosim.errors import SimulationError
+from cosim.master.sample_rows import SampleRows
 from cosim.scenario.comms import agents
 from cosim.scenario.tables import Tables
 from cosim.scenario.timeline import instant
-from pycontrol import DistributedController, exact
-from pycontrol.dispatch import Offers, marginal_price
-from pycontrol.protocol import OFFLINE, Controller, Floats, GflUnits, Measurements, Targets
+from pycontrol import DistributedController
+from pycontrol.protocol import OFFLINE, Controller, Floats, Measurements, Targets
 from pycontrol.rival import Gains
 from pycontrol.rivals import RIVALS
 
@@ -45,7 +49,7 @@ def default_controller(scenario: Tables) -> DistributedController:
         law = partial(RIVALS[control.law], gains)
         if control.law == "central_pi" and control.central_agent:
             law = partial(law, centre=agents(scenario).index(control.central_agent))
-    return law(
+    controller = law(
         form=control.dispatch_form,
         penalty=None if control.admm_penalty == "auto" else control.admm_penalty,
         tolerance=control.admm_tolerance,
@@ -55,53 +59,47 @@ def default_controller(scenario: Tables) -> DistributedController:
         seed=comms.seed,
         round_budget=budget,
     )
+    controller._rounds = _rounds
+    return controller
+
+
+def _rounds() -> CDLL:
+    return library(Path(pycontrol.__file__).with_name("rounds.c"))
 
 
 class Sampler:
     """Samples at t_s = s (hold + ramp)."""
 
-    def __init__(self, scenario: Tables, controller: Controller) -> None:
-        self._controller = controller
-        self._names = [f"{unit.name}.u_target" for unit in scenario.gfm]
-        self._names += [f"{unit.name}.P_target" for unit in scenario.gfl]
-        self._offset_names = [f"{unit.name}.omega_offset" for unit in scenario.gfm]
+    def __init__(
+        self, scenario: Tables, controller: Controller, sink: Callable[[dict[str, Any]], None]
+    ) -> None:
+        self._controller, self.rows = controller, SampleRows(scenario, sink)
         self._counts: Counter[str] = Counter()
         self._first_times: dict[str, float] = {}
         self._hold, self._samples = scenario.control.hold, 0
         self._period = self._hold + scenario.control.ramp
         self.next = 0.0 if scenario.control.enabled else math.inf
 
-    def decide(self, measurements: Measurements) -> tuple[Targets, dict[str, Any]]:
-        """The targets, and the row of samples.csv."""
+    def decide(self, measurements: Measurements) -> Targets:
+        """The targets, within the limits, and zero for a unit that cannot take one."""
         time, gfm, gfl = measurements.time, measurements.gfm, measurements.gfl
         answer = self._controller.update(measurements)
         u = _checked(answer.u, len(gfm.u), "u", time) * (gfm.island != OFFLINE)
         u *= True if gfm.commanded is None else gfm.commanded
         P_ref = _checked(answer.P_ref, len(gfl.P), "P_ref", time)
-        P_ref = np.clip(P_ref, gfl.p_min, gfl.p_max) * (gfl.island != OFFLINE)
+        P_ref = np.minimum(np.maximum(P_ref, gfl.p_min), gfl.p_max) * (gfl.island != OFFLINE)
+        shifts = [
+            None if values is None else _checked(values, len(u), name, time).copy()
+            for name in ("omega_shift", "v_shift", "omega_offset")
+            for values in [getattr(answer, name, None)]
+        ]
         self._samples += 1
         for flag in answer.flags:
             self._counts[flag] += 1
             self._first_times.setdefault(flag, time)
-        best, imbalance = _optimal_dispatch(measurements, P_ref)
-        cost, least = _cost(gfl, P_ref), _cost(gfl, best)
-        row = {
-            "time": time,
-            **answer.statistics,
-            "dispatch.cost": cost,
-            "dispatch.optimal_cost": least,
-            "excess_cost": max(cost + imbalance - least, 0.0),  # below 0 only by rounding
-            **dict(zip(self._names, [*u.tolist(), *P_ref.tolist()], strict=True)),
-            "flags": ";".join(answer.flags),
-        }
-        shifts = {
-            name: _checked(values, len(u), name, time)
-            for name in ("omega_shift", "v_shift", "omega_offset")
-            if (values := getattr(answer, name, None)) is not None
-        }
-        if "omega_offset" in shifts:
-            row |= zip(self._offset_names, shifts["omega_offset"].tolist(), strict=True)
-        return Targets(u, P_ref, **shifts), row  # type: ignore[arg-type]
+        targets = Targets(u, P_ref, dict(answer.statistics), tuple(answer.flags), *shifts)
+        self.rows.add(measurements, targets)
+        return targets
 
     def tick(self) -> tuple[float, float]:
         """Pass the sample that was decided. Returns the times at which its ramp begins and ends."""
@@ -120,39 +118,8 @@ class Sampler:
 
 def _checked(values: Floats, count: int, name: str, time: float) -> Floats:
     array = np.asarray(values, float)
-    if array.shape != (count,) or not np.isfinite(array).all():
+    if array.shape != (count,) or not all(map(math.isfinite, array.tolist())):
         raise SimulationError(
             f"at t = {time:g} s, the controller's {name} is not {count} finite numbers, one a unit"
         )
     return array
-
-
-def _cost(units: GflUnits, P: Floats) -> float:
-    each = (units.cost_a * P / 2 + units.cost_b) * P + units.cost_c
-    return float(each[units.island != OFFLINE].sum())
-
-
-def _optimal_dispatch(measurements: Measurements, P_ref: Floats) -> tuple[Floats, float]:
-    """What a central dispatcher would do with the same measurements. It is only reported.
-
-    Also the worth, at the optimal price, of what the targets leave to the grid-forming units or the
-    utility. Those have no costs, so without it the cheapest law would be to supply nothing.
-    """
-    gfm, gfl, meters = measurements.gfm, measurements.gfl, measurements.meters
-    best, imbalance = np.zeros(len(gfl.P)), 0.0
-    islands = {*gfm.island.tolist(), *meters.island.tolist()} - {OFFLINE}
-    for island in islands:
-        k = gfl.island == island
-        demand = measurements.demand
-        if demand is None or len(islands) > 1:
-            demand = (gfm.P - gfm.p_set)[gfm.island == island].sum() + gfl.P[k].sum()
-            if len(meters.P):
-                demand += (meters.P - meters.p_set)[
-                    meters.connected & (meters.island == island)
-                ].sum()
-        limits_and_costs = gfl.p_min[k], gfl.p_max[k], gfl.cost_a[k], gfl.cost_b[k]
-        best[k] = exact.solve_dispatch(demand, *limits_and_costs)[0]
-        if k.any():
-            price = marginal_price(best[k], Offers(*limits_and_costs, best[k]))
-            imbalance += price * float((best - P_ref)[k].sum())
-    return best, imbalance

@@ -17,6 +17,7 @@ class EmbeddedPlant:
         self.warnings: list[str] = []
         system = self._system = PlantSystem(model)
         self._instance, self.set, self.close = system.instance, system.set, system.close
+        self.read = system.instance.getter(system.signals)
 
     @property
     def time(self) -> float:
@@ -31,11 +32,9 @@ class EmbeddedPlant:
         self._instance.start()
         return point.controls
 
-    def read(self) -> Floats:
-        return self._instance.get(self._system.signals)
-
     def run(self, times: Floats, rows: Floats, end: float) -> None:
-        self._instance.record(times, self._system.signals, rows)
+        if len(times):
+            self._instance.record(times, self._system.signals, rows)
         self._instance.advance(end)
 
 

@@ -14,8 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from cosim.fmi.embedded import Evaluation
-from cosim.plant.interface import Controls, droop_settings
+from cosim.plant.interface import Controls
 from cosim.plant.residual import DENSE_ROW_SCALE, Island, NoSteadyState, Residual, Slopes
+from cosim.plant.sensors import droop_settings
 from cosim.plant.system import PlantSystem
 from cosim.scenario.conditions import Conditions
 from pycontrol import graphs

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cosim.components import BY_PRIORITY, KINDS
-from cosim.fmi.embedded import EmbeddedInstance, References
+from cosim.fmi.embedded import EmbeddedInstance, References, Setter
 from cosim.model.embedded import PlantModel
 from cosim.model.netlist import Row
 from cosim.scenario.conditions import Conditions, Field
@@ -24,6 +24,7 @@ class PlantSystem:
         self.n_columns = len(instance.kinds) - 2 * instance.n_x - instance.n_y + instance.n_w + 1
         """The Jacobians' width: the unknowns, the knowns, then time."""
         self._found: dict[Field, tuple[Ints, References]] = {}
+        self._setters: dict[Field, Setter] = {}
         for name, value in model.parameters.items():
             instance.set(np.array([model.fmu.references[name]], np.uint32), [value])
         self._add_undeclared()
@@ -39,18 +40,23 @@ class PlantSystem:
 
     def set(self, table: str, variable: str, values: Floats, slopes: Floats | None = None) -> None:
         """Set a variable in every component of a table whose class has it."""
+        if setter := self._setters.get((table, variable)):
+            return setter(values, slopes)
         rows, references = self.find(table, variable)
         if len(rows) < len(values):
             self.model.check_changeable(table, variable, values)
         if KINDS[table].classes or variable in KINDS[table].from_system:
-            self.instance.set(references, values[rows], None if slopes is None else slopes[rows])
-            return
+            setter = self.instance.setter(references)
+            if len(rows) == len(values):
+                self._setters[table, variable] = setter
+            return setter(values[rows], None if slopes is None else slopes[rows])
         # Among devices, one name may be a Real input, a Boolean one, or no input at all.
         for k, row in enumerate(rows):
             inputs = self.model.signature((table, row)).inputs
             if not np.isnan(values[row]) and any(scalar.name == variable for scalar in inputs):
                 slope = None if slopes is None else slopes[row : row + 1]
                 self.instance.set(references[k : k + 1], values[row], slope)
+        return None
 
     def apply(self, conditions: Conditions) -> None:
         """Set every parameter and input but the controls."""

@@ -11,7 +11,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from cosim.plant.interface import Controls, Diverged, Plant, check_range, estimated_gains, measure
+from cosim.plant.interface import Controls, Diverged, Plant, check_range, estimated_gains
+from cosim.plant.sensors import Sensors
 from cosim.plant.subsystems.binding import Binding
 from cosim.plant.subsystems.progress import WarmUpProgress
 from cosim.scenario.conditions import Conditions
@@ -150,7 +151,7 @@ class _Loop:
 
     def _decide(self, row: Floats) -> Controls:
         """The exact controller's targets. The gain is halved whenever u starts to swing."""
-        now = measure(self._conditions, self._columns, row, self.controls, self._plant.time)
+        now = Sensors(self._conditions, self._columns).measure(row, self.controls, self._plant.time)
         answer = self._controller.update(replace(now, gain=self._gain))
         self._offset_frequencies(answer.omega_offset)
         move = (answer.u - self.controls.u) * self._online

@@ -10,6 +10,7 @@ from cosim.scenario import timeline
 from cosim.scenario.conditions import Conditions, Field
 from cosim.scenario.tables import Tables
 from cosim.scenario.timeline import instant
+from pycontrol.protocol import Floats, Ints
 
 
 class Schedule:
@@ -28,6 +29,7 @@ class Schedule:
         self._linear = {field: np.transpose(pairs) for field, pairs in linear.items()}
         self.slopes = {field: np.zeros(len(self.conditions[field])) for field in linear}
         """Of the fields that a linear profile moves."""
+        self._moving: list[tuple[Floats, Ints, tuple[Floats, ...]]] = []
         self._next_knots, self._next_knot = np.full(len(self._profiles), -math.inf), -math.inf
         self._follow_profiles(0.0)
         self._next_knots[:] = self._next_knot = -math.inf
@@ -58,9 +60,8 @@ class Schedule:
     def _follow_profiles(self, time: float) -> set[Field]:
         now = time + instant(time)
         changed = self._pass_knots(now) if self._next_knot <= now else set()
-        for field, (numbers, rows) in self._linear.items():
-            since, values, slopes = self._pieces[:, numbers]
-            self.conditions[field][rows] = values + slopes * (time - since)
+        for target, rows, (since, values, slopes) in self._moving:
+            target[rows] = values + slopes * (time - since)
         return changed
 
     def _pass_knots(self, now: float) -> set[Field]:
@@ -77,4 +78,8 @@ class Schedule:
             self._pieces[:, number] = times[before], values[before], slope
             self._next_knots[number] = times[after] if after < len(times) else math.inf
         self._next_knot = float(self._next_knots.min(initial=math.inf))
+        self._moving = [
+            (self.conditions[field], rows, tuple(self._pieces[:, numbers]))
+            for field, (numbers, rows) in self._linear.items()
+        ]
         return changed
