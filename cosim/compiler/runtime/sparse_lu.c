@@ -10,9 +10,10 @@ static const double PIVOT_THRESHOLD = 0.02;
  * 1 / PIVOT_THRESHOLD that pivots are seldom chosen again. */
 static const double MOST_GROWTH = 1e4;
 
-/* A triangular factor without its diagonal, by columns. Rows are numbered by elimination step. */
+/* A triangular factor without its diagonal, by columns, each divided by its pivot. Rows are
+ * numbered by elimination step. */
 typedef struct {
-    int *starts, *rows, capacity;
+    int *starts, *rows, *columns, capacity;
     double *values;
 } Factor;
 
@@ -48,8 +49,7 @@ static int lu_create(LU *lu, int n, const int *starts, const int *rows, const in
 }
 
 static void lu_free(LU *lu) {
-    void *blocks[] = {lu->rank,         lu->x,          lu->lower.rows,
-                      lu->lower.values, lu->upper.rows, lu->upper.values};
+    void *blocks[] = {lu->rank, lu->x, lu->lower.rows, lu->lower.columns, lu->lower.values, lu->upper.rows, lu->upper.columns, lu->upper.values};
     for (size_t k = 0; k < sizeof blocks / sizeof *blocks; k++)
         free(blocks[k]);
 }
@@ -59,11 +59,13 @@ static int reserve(Factor *factor, int needed) {
         return 1;
     int *rows = realloc(factor->rows, 2 * (size_t)needed * sizeof *rows);
     factor->rows = rows ? rows : factor->rows;
+    int *columns = realloc(factor->columns, 2 * (size_t)needed * sizeof *columns);
+    factor->columns = columns ? columns : factor->columns;
     double *values = realloc(factor->values, 2 * (size_t)needed * sizeof *values);
     factor->values = values ? values : factor->values;
-    if (rows && values)
+    if (rows && columns && values)
         factor->capacity = 2 * needed;
-    return rows && values;
+    return rows && columns && values;
 }
 
 /* While pivots are being chosen, x and the lower factor are indexed by the matrix's own rows. */
@@ -123,7 +125,7 @@ static int factor_column(LU *lu, int step, const double *values) {
         const int row = pop_earliest(lu, &column), earlier = lu->step_of_row[row];
         const double value = lu->x[row];
         lu->x[row] = 0;
-        upper->rows[n_upper] = earlier;
+        upper->rows[n_upper] = earlier, upper->columns[n_upper] = step;
         upper->values[n_upper++] = value;
         for (int k = lower->starts[earlier]; k < lower->starts[earlier + 1]; k++) {
             touch(lu, &column, lower->rows[k]);
@@ -139,11 +141,13 @@ static int factor_column(LU *lu, int step, const double *values) {
     for (int k = 0; k < column.n_candidates; k++) {
         const int row = lu->candidates[k];
         if (row != pivot) {
-            lower->rows[n_lower] = row;
+            lower->rows[n_lower] = row, lower->columns[n_lower] = step;
             lower->values[n_lower++] = lu->x[row] * lu->inverse_pivots[step];
         }
         lu->x[row] = 0;
     }
+    for (int k = upper->starts[step]; k < n_upper; k++)
+        upper->values[k] *= lu->inverse_pivots[step];
     lower->starts[step + 1] = n_lower;
     upper->starts[step + 1] = n_upper;
     return 1;
@@ -198,6 +202,8 @@ static int replay(LU *lu, const double *values) {
         if (!sound)
             return 0;
     }
+    for (int k = 0; k < upper.starts[lu->n]; k++)
+        upper.values[k] *= lu->inverse_pivots[upper.columns[k]];
     return 1;
 }
 
@@ -207,21 +213,19 @@ static int lu_factor(LU *lu, const double *values) {
     return lu->replayable;
 }
 
-/* Solves in place. */
+/* Solves in place. A column has few entries, so one loop over all of them saves the processor a
+ * mispredicted branch in each. */
 static void lu_solve(const LU *lu, double *b) {
     const Factor lower = lu->lower, upper = lu->upper;
+    const int n = lu->n, n_lower = lower.starts[n];
     double *x = lu->x;
-    for (int row = 0; row < lu->n; row++)
+    for (int row = 0; row < n; row++)
         x[lu->step_of_row[row]] = b[row];
-    for (int step = 0; step < lu->n; step++) {
-        const double value = x[step];
-        for (int k = lower.starts[step]; k < lower.starts[step + 1]; k++)
-            x[lower.rows[k]] -= lower.values[k] * value;
-    }
-    for (int step = lu->n - 1; step >= 0; step--) {
-        const double value = b[lu->order[step]] = x[step] * lu->inverse_pivots[step];
-        x[step] = 0;
-        for (int k = upper.starts[step]; k < upper.starts[step + 1]; k++)
-            x[upper.rows[k]] -= upper.values[k] * value;
-    }
+    for (int k = 0; k < n_lower; k++)
+        x[lower.rows[k]] -= lower.values[k] * x[lower.columns[k]];
+    for (int k = upper.starts[n] - 1; k >= 0; k--)
+        x[upper.rows[k]] -= upper.values[k] * x[upper.columns[k]];
+    for (int step = 0; step < n; step++)
+        b[lu->order[step]] = x[step] * lu->inverse_pivots[step];
+    memset(x, 0, n * sizeof *x);
 }
