@@ -117,6 +117,12 @@ def extend_basis(basis: Floats, count: int, vector: Floats) -> bool:
     return True
 
 
+def open_loop(rates: Complexes, period: float) -> Loop:
+    """The map of a plant that nothing controls, from its eigenvalues, in its modal coordinates."""
+    exponents = np.minimum(rates.real * period, np.log(_HUGE)) + 1j * rates.imag * period
+    return Loop(np.diag(np.exp(exponents)), *np.zeros((2, len(rates))))
+
+
 def close_loop(
     plant: SampledPlant, inputs: list[int], outputs: list[int], voltage: bool, neutral: int = 0
 ) -> Loop:

@@ -1,6 +1,7 @@
 """Each island at an operating point as a linear plant, and the loops that the controller closes."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -12,7 +13,15 @@ from cosim.scenario.conditions import Conditions
 from pycontrol import exact
 from pycontrol.groups import AgentGroup, form_groups
 from pycontrol.protocol import OFFLINE, Floats, Ints, Measurements
-from pycontrol.sampled import LinearPlant, Loop, close_loop, extend_basis, sample
+from pycontrol.sampled import (
+    Complexes,
+    LinearPlant,
+    Loop,
+    close_loop,
+    extend_basis,
+    open_loop,
+    sample,
+)
 
 MOST_STATES = 400
 """A larger island is analysed through a reduced plant, as dense algebra is cubic in its size."""
@@ -47,6 +56,11 @@ class Island:
         else:
             self.plant = self.whole_plant()
 
+    @cached_property
+    def eigenpairs(self) -> tuple[Complexes, Complexes]:
+        """Of the plant: the eigenvalues, and the right eigenvectors."""
+        return np.linalg.eig(self.plant.A)
+
     def whole_plant(self) -> LinearPlant:
         return self._linear.plant(self._part)
 
@@ -60,10 +74,22 @@ class Island:
             return 0.0
 
 
-def loops_of(islands: list[Island], hold: float, ramp: float) -> list[Loop]:
-    """One for each island, or on a corner of the constraints one for each side."""
-    sampled = ((sample(island.plant, hold, ramp), island.law) for island in islands)
-    return [close_loop(plant, *branch) for plant, law in sampled for branch in law.branches()]
+def loops_of(
+    islands: list[Island], hold: float, ramp: float, *, with_modes: bool = False
+) -> list[Loop]:
+    """One for each island, or on a corner of the constraints one for each side.
+
+    `with_modes` says that the eigenvectors will be wanted too.
+    """
+    loops = []
+    for island in islands:
+        if island.plant.B.shape[1]:
+            plant = sample(island.plant, hold, ramp)
+            loops += [close_loop(plant, *branch) for branch in island.law.branches()]
+        else:
+            rates = island.eigenpairs[0] if with_modes else np.linalg.eigvals(island.plant.A)
+            loops.append(open_loop(np.asarray(rates, complex), hold + ramp))
+    return loops
 
 
 def linear_islands(
@@ -236,12 +262,16 @@ def reduced_plant(linear: Linearisation, part: Part) -> tuple[LinearPlant, Float
     for column in B.T:
         count += extend_basis(basis, count, column)
     for shift, from_input, from_noise in _STAGES:
-        solve = linear.resolvent(part, shift)
+        solve, images = linear.resolvent(part, shift), {}
         for vector, steps in [*((column, from_input) for column in inputs), (noise, from_noise)]:
-            for _ in range(steps):
-                if not extend_basis(basis, count, solve(vector)):
+            for step in range(steps):
+                image = solve(vector)
+                if step:
+                    images[count - 1] = image
+                if not extend_basis(basis, count, image):
                     break
                 vector, count = basis[count], count + 1
     V = basis[:count].T
-    A = shift * np.eye(count) - np.linalg.inv(V.T @ solve(V))
-    return LinearPlant(A, V.T @ B, linear.by_states(part, V)[1], D), V
+    resolved = np.array([images[k] if k in images else solve(basis[k]) for k in range(count)])
+    A = shift * np.eye(count) - np.linalg.inv(V.T @ resolved.T)
+    return LinearPlant(A, V.T @ B, linear.outputs_by_states(part) @ V, D), V

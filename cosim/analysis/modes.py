@@ -52,7 +52,7 @@ def _eigenpairs(A: Floats, basis: Floats | None, island: Island) -> list[tuple[c
     """Each eigenvalue with the units' participation, the sum of |v_k w_k| over a unit's states."""
     if not len(A):
         return []
-    values, right = np.linalg.eig(A)
+    values, right = island.eigenpairs if A is island.plant.A else np.linalg.eig(A)
     try:
         left = np.linalg.inv(right).T
     except np.linalg.LinAlgError:

@@ -225,7 +225,9 @@ def _examine(
             point.islands = [*rival_islands(system, conditions, found, measured)]
         else:
             point.islands = linear_islands(system, conditions, found, measured)
-            point.loops = loops_of(point.islands, control.hold, control.ramp)
+            point.loops = loops_of(
+                point.islands, control.hold, control.ramp, with_modes=time is None
+            )
     except TooLarge as error:
         return Point(time, point.set_gain, str(error), examined=False, equilibrium=found)
     except NoSteadyState as error:

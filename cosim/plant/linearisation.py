@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import splu
 
 from cosim.plant.equilibrium import OperatingPoint
+from cosim.plant.factors import factorise
 from cosim.plant.system import PlantSystem
 from cosim.scenario.conditions import Field
 from pycontrol.protocol import Floats, Ints
@@ -118,15 +118,18 @@ class Linearisation:
         """B and D."""
         return self._eliminated(part, self._matrix[:, self._n_w :] @ part.inputs)
 
-    def by_states(self, part: Part, states: Floats) -> tuple[Floats, Floats]:
-        """A and C, times columns of the part's states."""
-        return self._eliminated(part, self._matrix[:, part.kept] @ states)
+    def outputs_by_states(self, part: Part) -> Floats:
+        """C, by a solve for each output, as those are few."""
+        algebraic = slice(self._n_x, self._n_w)
+        rows = part.outputs @ self._matrix[self._n_w :]
+        through = self._solve_algebraic(rows[:, algebraic].T, "T").T
+        return (rows - through @ self._matrix[algebraic])[:, part.kept]
 
     def resolvent(self, part: Part, shift: float) -> Operator:
         """x -> (shift - A)^-1 x, by one sparse factorisation. A itself is dense."""
         n_w = self._n_w
         mass = sparse.diags_array(shift * (np.arange(n_w) < self._n_x), format="csc")
-        factors = splu(mass - sparse.csc_array(self._matrix[:n_w, :n_w]))
+        factors = factorise(mass - sparse.csc_array(self._matrix[:n_w, :n_w]))
 
         def solve(states: Floats) -> Floats:
             whole = np.zeros((n_w, *states.shape[1:]), order="F")
@@ -136,12 +139,12 @@ class Linearisation:
         return solve
 
     @cached_property
-    def _solve_algebraic(self) -> Operator:
+    def _solve_algebraic(self) -> Callable[..., Floats]:
         block = self._by_algebraic[self._n_x : self._n_w]
         if not self._dense:
-            return splu(block).solve
+            return factorise(block).solve
         factors = linalg.lu_factor(block, check_finite=False)
-        return lambda columns: linalg.lu_solve(factors, columns, check_finite=False)
+        return lambda b, trans="N": linalg.lu_solve(factors, b, trans == "T", check_finite=False)
 
     def _eliminated(self, part: Part, columns: Floats) -> tuple[Floats, Floats]:
         """x' and the part's outputs, from changes of f and y at fixed algebraic unknowns."""

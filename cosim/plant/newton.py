@@ -9,8 +9,8 @@ moment at which it meets its limit.
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, structural_rank
-from scipy.sparse.linalg import splu
 
+from cosim.plant.factors import factorise
 from cosim.plant.residual import Residual
 from pycontrol.protocol import Bools, Floats
 
@@ -18,13 +18,7 @@ _TOLERANCE = 1e-11  # as the FMU's own solver, so that a run starts without a jo
 _NOISE = 1e-7  # rounding may stop the iteration below this
 _ITERATIONS = 40  # room for damped steps; a plain solve takes about five
 _UNDAMPED_ITERATIONS = 15  # more would mean that the active limits go round in a circle
-# The pattern is nearly symmetric and very sparse. These settings quarter SuperLU's fill.
-_SPARSE_FACTORS = {
-    "permc_spec": "MMD_AT_PLUS_A",
-    "diag_pivot_thresh": 0.01,
-    "panel_size": 1,
-    "relax": 1,
-}
+_KEPT_FACTORS = 30  # they serve again while the corrections fall this many times a step
 _NO_PULL = 1e-9  # 1/s; a time constant of thirty years, and far above a de-energised bus's leakage
 _SLOW = 20.0  # s; controls settle within this, and a charge takes far longer
 _STEPS = (1e-9, 1e-3, 1e8)  # s: the shortest, the first, and one that is as good as Newton's
@@ -63,7 +57,7 @@ def _newton(equations: Residual, z: Floats, patience: int) -> Floats | None:
         if structural_rank(jacobian.T) < equations.size:
             return None
         try:
-            factors = splu(jacobian, **_SPARSE_FACTORS)
+            factors = factorise(jacobian)
         except RuntimeError:
             return None
         step, scale = -factors.solve(residual), 1 + np.abs(z)
@@ -84,6 +78,15 @@ def _newton(equations: Residual, z: Floats, patience: int) -> Floats | None:
         else:
             return z if size < _NOISE else None
         z = trial
+        while not halvings and remaining < size / _KEPT_FACTORS:
+            trial, size = z - correction, remaining
+            after = equations.residual(trial)
+            correction = factors.solve(after[0])
+            remaining = np.abs(correction / scale).max()
+            if remaining < _TOLERANCE:
+                return trial - correction
+            if remaining < size:
+                z, (residual, slopes) = trial, after
     return None
 
 

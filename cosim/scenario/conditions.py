@@ -1,6 +1,7 @@
 """The values in force at one moment of a run, as arrays, and the islands that they make."""
 
 import math
+from operator import attrgetter
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from cosim.components.terminals import commanded
 from cosim.scenario import comms, topology
 from cosim.scenario.equipment import equipped
 from cosim.scenario.keys import Key
+from cosim.scenario.memo import once
 from cosim.scenario.tables import BETAS, MODES, Tables, settable
 from cosim.scenario.timeline import moved_keys
 from pycontrol.protocol import OFFLINE, Bools, Floats, Ints
@@ -26,6 +28,24 @@ SOURCES = ("gfm", "utility", "machine")
 _SETTINGS = [key for key in settable("events")["control"] if key not in BETAS]
 
 
+@once
+def _gathered(scenario: Tables) -> tuple[Values, dict[str, Ints]]:
+    """The components' keys that the plant or an event may use, and their buses, as arrays."""
+    values, buses, has_equipment = {}, {}, bool(equipped(scenario))
+    place = {bus.name: index for index, bus in enumerate(scenario.bus)}
+    for table, kind in KINDS.items():
+        rows = getattr(scenario, table)
+        for key, spec in kind.keys.items():
+            if (key in kind.variables or spec.set_by) and (has_equipment or not spec.equipment):
+                given = np.array(list(map(attrgetter(key), rows)), float)
+                values[table, key] = np.where(np.isnan(given), spec.unset, given)
+        if kind.pins:
+            numbers = [[place[getattr(row, key)] for row in rows] for key in kind.pins]
+            buses[table] = np.array(numbers, np.intp)
+            buses[table].flags.writeable = False
+    return values, buses
+
+
 class Conditions:
     """`conditions["load", "p"]` has a value per load. Booleans are 0 and 1, and NaN is unset.
 
@@ -38,23 +58,16 @@ class Conditions:
         self.values: Values = {("link", "connected"): np.ones(len(self.links))}
         self.variables: dict[Field, tuple[Field, float]] = {}
         """For each Modelica variable that follows a key, that key and the factor on it."""
-        self.buses: dict[str, Ints] = {}
-        """For each table, the components' buses, with a row per pin."""
         self.equipped = equipped(scenario)
-        place = {bus.name: index for index, bus in enumerate(scenario.bus)}
-        for table, kind in KINDS.items():
-            rows = getattr(scenario, table)
-            for key, spec in kind.keys.items():
-                if spec.equipment and not self.equipped:
-                    continue
-                if key in kind.variables and (rows or kind.plain or not kind.classes):
-                    self.variables[table, kind.variables[key]] = (table, key), spec.scale
-                if key in kind.variables or spec.set_by:
-                    values = np.array([getattr(row, key) for row in rows], float)
-                    self.values[table, key] = np.where(np.isnan(values), spec.unset, values)
-            if kind.pins:
-                buses = [[place[getattr(row, key)] for row in rows] for key in kind.pins]
-                self.buses[table] = np.array(buses, np.intp)
+        given_values, self.buses = _gathered(scenario)
+        """For each table, the components' buses, with a row per pin."""
+        self.values |= {field: values.copy() for field, values in given_values.items()}
+        for table, key in given_values:
+            kind = KINDS[table]
+            if key in kind.variables and (
+                getattr(scenario, table) or kind.plain or not kind.classes
+            ):
+                self.variables[table, kind.variables[key]] = (table, key), kind.keys[key].scale
         if not self.equipped:  # only the agents know these
             del self.variables["gfl", "p_min"], self.variables["gfl", "p_max"]
         self.bus_of = {table: buses[0] for table, buses in self.buses.items() if len(buses) == 1}

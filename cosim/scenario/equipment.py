@@ -7,12 +7,14 @@ from cosim.components.declaration import Component
 from cosim.components.terminals import at_terminals, commanded
 from cosim.messages import fold, listed, shown
 from cosim.scenario.keys import Resolver
+from cosim.scenario.memo import once
 from cosim.scenario.tables import Tables
 
 _KEYS = {key for kind in KINDS.values() for key, spec in kind.keys.items() if spec.equipment}
 
 
-def equipped(scenario: Tables) -> set[tuple[str, int]]:
+@once
+def equipped(scenario: Tables) -> frozenset[tuple[str, int]]:
     """The components that need one of their kind's `equipment` classes, now or after an event."""
     rows = {
         (table, index)
@@ -27,7 +29,7 @@ def equipped(scenario: Tables) -> set[tuple[str, int]]:
         for table, index, field in map(Resolver(scenario).resolve, typed):
             if table in KINDS and field in KINDS[table].equipment_defaults:
                 rows.add((table, index or 0))
-    return rows
+    return frozenset(rows)
 
 
 def _has_equipment(table: str, row: Component) -> bool:

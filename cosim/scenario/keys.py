@@ -19,6 +19,7 @@ from cosim.errors import InputError
 from cosim.messages import fold, listed, match, nearest, sentence, shown, suggestion
 from cosim.scenario import comms
 from cosim.scenario.aliases import attributes, spelling
+from cosim.scenario.memo import once
 from cosim.scenario.tables import SETTINGS, TABLES, Tables
 
 __all__ = ["Key", "resolve"]
@@ -53,18 +54,26 @@ def owner(scenario: Tables, key: Key) -> Any:
     return table if key.index is None else table[key.index]
 
 
+@once
+def _by_name(scenario: Tables) -> dict[str, list[tuple[str, int]]]:
+    """For each name, the first component that has it in each table."""
+    named: dict[str, list[tuple[str, int]]] = {}
+    for table in KINDS:
+        for index, component in enumerate(getattr(scenario, table)):
+            if component.name is not None:
+                places = named.setdefault(component.name, [])
+                if not places or places[-1][0] != table:
+                    places.append((table, index))
+    return named
+
+
 class Resolver:
     """Resolves the keys of one scenario."""
 
     def __init__(self, scenario: Tables) -> None:
         self._scenario = scenario
         self._searches = 0
-        self._named: dict[str, list[tuple[str, int]]] = defaultdict(list)
-        for table in KINDS:
-            first: dict[str, int] = {}
-            for index, component in enumerate(getattr(scenario, table)):
-                if component.name is not None and first.setdefault(component.name, index) == index:
-                    self._named[component.name].append((table, index))
+        self._named = _by_name(scenario)
 
     def resolve(self, key: str) -> Key:
         try:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -59,10 +60,13 @@ def _assignments(values: dict[str, Any], folder: Path, prefix: str = "") -> list
 
 def literal(value: Any, folder: Path | None = None) -> str:
     """A value in TOML, on one line. A float is written with the digits that give it back."""
+    if type(value) is float:
+        return repr(value)
     if isinstance(value, Path):
         return literal(_relative(value, folder) if folder else value.as_posix())
     if isinstance(value, str):
-        return '"' + "".join(map(_escaped, value)) + '"'
+        plain = value.isprintable() and '"' not in value and "\\" not in value
+        return '"' + (value if plain else "".join(map(_escaped, value))) + '"'
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, dict):
@@ -81,6 +85,7 @@ def _escaped(character: str) -> str:
     return f"\\u{ord(character):04X}" if ord(character) < 0x10000 else f"\\U{ord(character):08X}"
 
 
+@lru_cache(maxsize=256)
 def _key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else literal(key)
 

@@ -49,7 +49,8 @@ static int lu_create(LU *lu, int n, const int *starts, const int *rows, const in
 }
 
 static void lu_free(LU *lu) {
-    void *blocks[] = {lu->rank, lu->x, lu->lower.rows, lu->lower.columns, lu->lower.values, lu->upper.rows, lu->upper.columns, lu->upper.values};
+    void *blocks[] = {lu->rank,         lu->x,          lu->lower.rows,    lu->lower.columns,
+                      lu->lower.values, lu->upper.rows, lu->upper.columns, lu->upper.values};
     for (size_t k = 0; k < sizeof blocks / sizeof *blocks; k++)
         free(blocks[k]);
 }
