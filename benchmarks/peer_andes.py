@@ -1,23 +1,21 @@
-"""The droop study in ANDES, at its default step: python peer_andes.py CASE.m SCENARIO OUT.npz.
-
-A GENCLS machine with D = omega_nom / r_omega, M = tau_p D and xd1 = x_c is a droop unit with
-r_v = 0. ANDES turns its loads into impedances, and the step is a shunt that is switched in.
-"""
+"""The studies in ANDES, at its default step of 1/30 s."""
 
 import math
-import sys
 import time
 import tomllib
 from pathlib import Path
 
 import andes
-import numpy as np
+
+andes.config_logger(stream_level=40, file=False)
 
 
-def main(case: str, scenario: str, out: str) -> None:
+def droop(case: str, scenario: str) -> dict:
+    """A GENCLS machine with D = omega_nom / r_omega, M = tau_p D and xd1 = x_c is a droop unit
+    with r_v = 0. ANDES turns its loads into impedances, and the step is a shunt switched in.
+    """
     study = tomllib.loads(Path(scenario).read_text("utf-8"))
     hertz, base = study["system"]["frequency_hz"], study["system"]["base_mva"]
-    andes.config_logger(stream_level=40, file=False)
     system = andes.load(case, setup=False, no_output=True, default_config=True)
     sources = {
         bus: idx
@@ -34,17 +32,25 @@ def main(case: str, scenario: str, out: str) -> None:
     bus, step = int(load["bus"][1:]), (event["value"] - load["p"]) / load.get("v_nom", 1) ** 2
     system.add("Shunt", idx="step", bus=bus, Sn=base, Vn=rated[bus], g=step, u=0)
     system.add("Toggle", model="Shunt", dev="step", t=event["time"])
+    found = _run(system, study)
+    return found | {"values": hertz * system.dae.ts.x[:, system.GENCLS.omega.a]}
+
+
+def machines(raw: str, dyr: str, scenario: str) -> dict:
+    study = tomllib.loads(Path(scenario).read_text("utf-8"))
+    (fault,) = study["fault"]
+    system = andes.load(raw, addfile=dyr, setup=False, no_output=True, default_config=True)
+    begin, end = fault["time"], fault["time"] + fault["duration"]
+    system.add("Fault", bus=int(fault["bus"][1:]), tf=begin, tc=end, xf=fault["x"])
+    found = _run(system, study)
+    return found | {"values": system.dae.ts.x[:, system.GENROU.delta.a]}
+
+
+def _run(system: andes.System, study: dict) -> dict:
     system.setup()
     system.PFlow.run()
     system.TDS.config.tf, system.TDS.config.no_tqdm = study["simulation"]["stop"], 1
-
     started = time.perf_counter()
     if not system.TDS.run():
         raise SystemExit("ANDES failed")
-    solve = time.perf_counter() - started
-    speeds = system.dae.ts.x[:, system.GENCLS.omega.a]
-    np.savez(out, solve=solve, time=system.dae.ts.t, hertz=hertz * speeds)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+    return {"solve": time.perf_counter() - started, "time": system.dae.ts.t}

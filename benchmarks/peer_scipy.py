@@ -1,11 +1,9 @@
-"""The droop study, Kron-reduced by hand for SciPy: python peer_scipy.py SCENARIO OUT.npz.
+"""The droop study, Kron-reduced by hand for SciPy.
 
 At a tight tolerance it is also the independent solution against which all errors are measured.
 """
 
 import math
-import sys
-import time
 import tomllib
 from pathlib import Path
 
@@ -15,8 +13,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import root
 
 
-def reduced_admittance(study: dict, changes: dict[str, float]) -> NDArray:
-    """The admittance matrix between the units' internal sources."""
+def bus_admittance(study: dict, changes: dict[str, float]) -> NDArray:
+    """The admittance matrix of the lines, shunts and loads."""
     place = {bus["name"]: k for k, bus in enumerate(study["bus"])}
     buses = np.diag([complex(bus.get("g", 0), bus.get("b", 0)) for bus in study["bus"]])
     for line in study["line"]:
@@ -30,49 +28,61 @@ def reduced_admittance(study: dict, changes: dict[str, float]) -> NDArray:
     for load in study["load"]:
         p, k = changes.get(f"{load['name']}.p", load["p"]), place[load["bus"]]
         buses[k, k] += complex(p, -load["q"]) / load.get("v_nom", 1) ** 2
-    coupling = np.array([1 / (1j * unit["x_c"]) for unit in study["gfm"]])
-    sockets = np.eye(len(place))[:, [place[unit["bus"]] for unit in study["gfm"]]]
-    ties = sockets * coupling
-    return np.diag(coupling) - ties.T @ np.linalg.solve(buses + ties @ sockets.T, ties)
+    return buses
 
 
-def frequencies(scenario: Path, times: NDArray, tolerance: float) -> NDArray:
-    """Each unit's frequency in Hz, a row per time."""
-    study = tomllib.loads(scenario.read_text("utf-8"))
-    (event,) = study["event"]
-    keys = {"r_omega": None, "tau_p": None, "p_set": 0.0, "v_set": 1.0}
-    droop, tau, p_set, v_set = (
-        np.array([unit.get(key, default) for unit in study["gfm"]]) for key, default in keys.items()
-    )
-    n = len(droop)
+def reduced(study: dict, buses: NDArray, units: list[dict], x: NDArray) -> tuple[NDArray, NDArray]:
+    """The maps from the units' sources, behind `x`, to their currents and to the bus voltages."""
+    names = [bus["name"] for bus in study["bus"]]
+    sockets = np.eye(len(names))[:, [names.index(unit["bus"]) for unit in units]]
+    ties = sockets / (1j * x)
+    voltages = np.linalg.solve(buses + ties @ sockets.T, ties)
+    return np.diag(1 / (1j * x)) - ties.T @ voltages, voltages
 
-    def power(admittance: NDArray, delta: NDArray) -> NDArray:
-        source = v_set * np.exp(1j * delta)
+
+class Droop:
+    """The study's units and networks, and their steady state before the step."""
+
+    def __init__(self, scenario: str | Path) -> None:
+        self.study = study = tomllib.loads(Path(scenario).read_text("utf-8"))
+        (self.event,) = study["event"]
+        keys = {"r_omega": None, "tau_p": None, "x_c": None, "p_set": 0.0, "v_set": 1.0}
+        self.droop, self.tau, self.x, self.p_set, self.v_set = (
+            np.array([unit.get(key, default) for unit in study["gfm"]])
+            for key, default in keys.items()
+        )
+        changes = {}, {self.event["set"]: self.event["value"]}
+        self.buses = [bus_admittance(study, change) for change in changes]
+        (before, self.voltages), (self.after, _) = (
+            reduced(study, buses, study["gfm"], self.x) for buses in self.buses
+        )
+
+        def mismatch(z: NDArray) -> NDArray:
+            return self.power(before, np.append(0, z[1:])) - self.p_set + z[0] / self.droop
+
+        rest = root(mismatch, np.zeros(len(self.x)), tol=1e-13).x
+        self.delta, self.p = np.append(0, rest[1:]), self.p_set - rest[0] / self.droop
+
+    def power(self, admittance: NDArray, delta: NDArray) -> NDArray:
+        source = self.v_set * np.exp(1j * delta)
         return (source * (admittance @ source).conj()).real
 
-    before = reduced_admittance(study, {})
-    after = reduced_admittance(study, {event["set"]: event["value"]})
-    rest = root(
-        lambda z: power(before, np.append(0, z[1:])) - p_set + z[0] / droop, np.zeros(n), tol=1e-13
-    ).x
-    start = np.concatenate([[0], rest[1:], p_set - rest[0] / droop])
+    def frequencies(self, times: NDArray, tolerance: float) -> NDArray:
+        """Each unit's frequency in Hz, a row per time."""
+        n, droop, p_set = len(self.x), self.droop, self.p_set
 
-    def rates(_: float, x: NDArray) -> NDArray:
-        return np.concatenate([droop * (p_set - x[n:]), (power(after, x[:n]) - x[n:]) / tau])
+        def rates(_: float, x: NDArray) -> NDArray:
+            filtered = (self.power(self.after, x[:n]) - x[n:]) / self.tau
+            return np.concatenate([droop * (p_set - x[n:]), filtered])
 
-    later = times[times > event["time"]]
-    span = event["time"], later[-1]
-    moved = solve_ivp(rates, span, start, "DOP853", later, rtol=tolerance, atol=tolerance).y
-    averages = np.vstack([np.tile(start[n:], (len(times) - len(later), 1)), moved[n:].T])
-    return study["system"]["frequency_hz"] + droop * (p_set - averages) / (2 * math.pi)
+        later = times[times > self.event["time"]]
+        span, start = (self.event["time"], later[-1]), np.append(self.delta, self.p)
+        moved = solve_ivp(rates, span, start, "DOP853", later, rtol=tolerance, atol=tolerance).y
+        averages = np.vstack([np.tile(self.p, (len(times) - len(later), 1)), moved[n:].T])
+        return self.study["system"]["frequency_hz"] + droop * (p_set - averages) / (2 * math.pi)
 
 
-def main(scenario: str, out: str) -> None:
-    times = np.linspace(0, 20, 501)
-    started = time.perf_counter()
-    hertz = frequencies(Path(scenario), times, 1e-7)
-    np.savez(out, solve=time.perf_counter() - started, time=times, hertz=hertz)
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+def droop(scenario: str) -> dict:
+    study = Droop(scenario)
+    times = np.linspace(0, study.study["simulation"]["stop"], 501)
+    return {"time": times, "values": study.frequencies(times, 1e-7)}
