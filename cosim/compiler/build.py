@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import cache, partial
 from pathlib import Path
@@ -16,6 +16,8 @@ from cosim.compiler.sources import check_unchanged, sources_digest
 from cosim.files import files_below
 
 _HERE = Path(__file__).parent
+_RUNTIME = _HERE / "runtime"
+_RUNTIME_OPTIMISATION = 2  # gcc takes twice as long at 3, for a solver at most 2% faster
 _BINARY = f"model{toolchain.LIBRARY_SUFFIX}"
 
 
@@ -53,26 +55,46 @@ def _own_digest() -> str:
     return digest_files(files_below(_HERE, "*.py", "*.c", "*.h"))
 
 
-def _compile(assembly: Assembly, folder: Path) -> None:
-    from cosim.compiler.causalize import causalize
-    from cosim.compiler.codegen import generate
-    from cosim.compiler.frontend import flatten
+def begin_runtime() -> None:
+    """Have the runtime compile on another core while the caller imports and reads its input."""
+    toolchain.begin(_part(_RUNTIME / "all.c", _RUNTIME_OPTIMISATION))
 
-    kernels = [causalize(flatten(model, assembly.sources)) for model in assembly.classes()]
-    files, signatures = generate(kernels)
-    sources = folder / "sources"
-    shutil.copytree(_HERE / "runtime", sources, copy_function=shutil.copyfile)
+
+@cache
+def _runtime_digest() -> str:
+    return digest_files(files_below(_RUNTIME, "*.c", "*.h"))
+
+
+def _part(source: Path, optimisation: int) -> toolchain.Part:
+    flags = toolchain.flags(optimisation, [toolchain.fmi_headers()], ["APART"])
+    return toolchain.Part(source, flags, _runtime_digest())
+
+
+def _compile(assembly: Assembly, folder: Path) -> None:
+    sources = shutil.copytree(_RUNTIME, folder / "sources", copy_function=shutil.copyfile)
     sources.chmod(0o755)
-    for name, code in files.items():
+    signatures = []
+
+    def written(name: str, code: str) -> toolchain.Part:
         (sources / name).write_text(code, "utf-8")
-    toolchain.compile_shared(
-        [sources / name for name in ("all.c", *files)],
-        folder / _BINARY,
-        include=[toolchain.fmi_headers()],
-        defines=["APART"],
-        optimisation=assembly.optimisation,
-        included=digest_files(files_below(_HERE / "runtime", "*.c", "*.h")),
-    )
+        return _part(sources / name, assembly.optimisation)
+
+    def parts() -> Iterator[toolchain.Part]:
+        yield _part(_RUNTIME / "all.c", _RUNTIME_OPTIMISATION)  # the slowest, so the first
+        from cosim.compiler.causalize import causalize
+        from cosim.compiler.codegen import generate, table
+        from cosim.compiler.frontend import flatten
+
+        names: list[str] = []
+        for model in assembly.classes():
+            name, code, signature = generate(causalize(flatten(model, assembly.sources)))
+            if name not in names:
+                yield written(f"{name}.c", code)
+            names.append(name)
+            signatures.append(signature)
+        yield written("kernels.c", table(names))
+
+    toolchain.compile_parts(parts(), folder / _BINARY)
     (folder / SIGNATURES).write_text(json.dumps(list(map(asdict, signatures))), "utf-8")
 
 

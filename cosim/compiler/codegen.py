@@ -15,34 +15,37 @@ from cosim.compiler.signature import Scalar, Signature
 
 _FUNCTIONS = "derive start f df y dy crossings failures instants initial update"
 _NAME = "class_"  # no string can hold it, as `_c_string` escapes an underscore
+# CasADi tests each argument and result for null. Ours never are, and those branches would double
+# the time to compile.
+_NULL_TEST = re.compile(r"if \(res\[0\]!=0\) |arg\[\d+\]\? (arg\[\d+\]\[\d+\]) : 0")
 
 
-def generate(kernels: Sequence[Kernel]) -> tuple[dict[str, str], list[Signature]]:
-    """The C files by their names, and each kernel's signature. Users' text is only in strings.
+def generate(kernel: Kernel) -> tuple[str, str, Signature]:
+    """Its name in C, its code and its signature. Users' text is only in strings.
 
-    A kernel's file is named by its content, so it is the same in every FMU that has the class.
+    The name comes from the code, so it is the same in every FMU that has the class.
     """
-    files, names, signatures = {}, [], []
-    for kernel in kernels:
-        df, f_entries = _jacobian(kernel, kernel.functions["f"])
-        dy, y_entries = _jacobian(kernel, kernel.functions["y"])
-        functions = kernel.functions | {"df": df, "dy": dy}
-        timed = any(k == len(kernel.unknowns) + kernel.knowns.numel() for _, k in f_entries)
-        code = _code(kernel, functions, timed)
-        names.append(name := _NAME + digest(code)[:16])
-        files[f"{name}.c"] = code.replace(_NAME, name)
-        signatures.append(_signature(kernel, f_entries, y_entries))
-    table = [
+    df, f_entries = _jacobian(kernel, kernel.functions["f"])
+    dy, y_entries = _jacobian(kernel, kernel.functions["y"])
+    timed = any(k == len(kernel.unknowns) + kernel.knowns.numel() for _, k in f_entries)
+    code = _code(kernel, kernel.functions | {"df": df, "dy": dy}, timed)
+    name = _NAME + digest(code)[:16]
+    return name, code.replace(_NAME, name), _signature(kernel, f_entries, y_entries)
+
+
+def table(names: Sequence[str]) -> str:
+    """The code that lists these kernels. Each is in a file of its name."""
+    lines = [
         '#include "kernel.h"',
         "#ifdef APART",
-        *(f"extern const Kernel {file.removesuffix('.c')};" for file in files),
+        *(f"extern const Kernel {name};" for name in dict.fromkeys(names)),
         "#else",
-        *(f'#include "{file}"' for file in files),
+        *(f'#include "{name}.c"' for name in dict.fromkeys(names)),
         "#endif",
         f"SHARED const Kernel *const KERNELS[] = {{{', '.join(f'&{name}' for name in names)}}};",
         f"SHARED const int N_KERNELS = {len(names)};\n",
     ]
-    return files | {"kernels.c": "\n".join(table)}, signatures
+    return "\n".join(lines)
 
 
 def _code(kernel: Kernel, functions: dict[str, SX], timed: bool) -> str:
@@ -88,7 +91,7 @@ def _code(kernel: Kernel, functions: dict[str, SX], timed: bool) -> str:
     lines += [f"SHARED const Kernel {_NAME} = {{{members}}};", "#undef CASADI_PREFIX\n"]
     # So that two FMUs can be linked into one program, and unused functions cost no time.
     code = re.sub(r"(?m)^(?!static )(?=\w.*\) ?\{)", "static ", generator.dump())
-    return "\n".join(['#include "kernel.h"', code, *lines])
+    return "\n".join(['#include "kernel.h"', _NULL_TEST.sub(r"\1", code), *lines])
 
 
 def _jacobian(kernel: Kernel, function: SX) -> tuple[SX, list[list[int]]]:

@@ -161,15 +161,22 @@ def stamps(source: Path) -> list[tuple[str, int, int, int]]:
 
 def _memoised(source: Path, read: Callable[[Path], str]) -> str:
     found, now = stamps(source), time.time_ns()
-    small = len(found) < _FEW_FILES and sum(stamp[1] for stamp in found) < _FEW_BYTES
-    if small or any(abs(now - moment) < _SETTLED_NS for stamp in found for moment in stamp[2:]):
+    if any(abs(now - moment) < _SETTLED_NS for stamp in found for moment in stamp[2:]):
         return read(source)
+    if len(found) < _FEW_FILES and sum(stamp[1] for stamp in found) < _FEW_BYTES:
+        # Windows keeps no time of change, and a small source need not do without it.
+        return read(source) if os.name == "nt" else _recalled(source.absolute(), read, tuple(found))
 
     def make(folder: Path) -> None:
         (folder / "memo").write_text(read(source), "utf-8")
 
     key = digest(Path(__file__).read_bytes(), read.__name__, ascii((source.absolute(), found)))
     return (cached(MEMOS, key, make) / "memo").read_text("utf-8")
+
+
+@lru_cache(maxsize=64)
+def _recalled(source: Path, read: Callable[[Path], str], _stamps: tuple) -> str:
+    return read(source)
 
 
 def _contents(source: Path) -> str:

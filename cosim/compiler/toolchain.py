@@ -6,10 +6,13 @@ import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from threading import Thread
+from typing import NamedTuple
 
 from cosim.compiler.cache import GROWING, cached, digest, find
 from cosim.errors import BuildError
@@ -24,12 +27,14 @@ TARGET = f"{sys.platform}-{platform.machine()}"
 
 # Without a CPU, zig would tune the binary to this machine, and the FMU could not travel.
 _ZIG = [sys.executable, "-m", "ziglang", "cc", "-mcpu=baseline"]
+# Zig takes several seconds to build its own support library, which glibc makes needless for nearly
+# any code. If a symbol is missing without it, the link fails and is tried again with it.
+_ZIG_QUICK = ["-rtlib=none", "-Wl,-z,defs"]
 
 OBJECTS = "objects"
 """The kind of cache entry that holds one source's object file."""
 
 _OBJECT = "part.o"
-_Run = Callable[[list[str], Path], None]
 
 borrowed: dict[str, str] = {}
 """By target, the `identity` of another machine that compiles for this one: a sweep's caller."""
@@ -68,83 +73,120 @@ def fmi_headers() -> Path:
     return Path(spec.origin).parent / "c-code"
 
 
+class Part(NamedTuple):
+    """A source whose object file is cached."""
+
+    source: Path
+    flags: tuple[str, ...]
+    included: str
+    """A key of all that it includes."""
+
+
+def flags(
+    optimisation: int, include: Sequence[Path] = (), defines: Sequence[str] = ()
+) -> tuple[str, ...]:
+    words = [f"-O{optimisation}", "-fno-math-errno", "-fvisibility=hidden"]
+    words += [] if optimisation else ["-fno-sanitize=undefined"]  # zig's default there
+    words += [] if sys.platform == "win32" else ["-fPIC"]
+    return (*words, *(f"-I{folder}" for folder in include), *(f"-D{name}" for name in defines))
+
+
 def compile_shared(
     sources: Sequence[Path],
     output: Path,
     *,
     include: Sequence[Path] = (),
     defines: Sequence[str] = (),
-    optimisation: int = 3,
-    included: str = "",
 ) -> None:
-    """Compile with each available compiler in turn, until one succeeds.
+    _with_any(lambda compiler: _link(compiler, flags(3, include, defines), sources, output), output)
 
-    Given `included`, a key of all that the sources include, each source's object file is cached.
-    """
-    output.parent.mkdir(parents=True, exist_ok=True)
-    flags = [f"-O{optimisation}", "-fno-math-errno", "-fvisibility=hidden"]
-    flags += [] if optimisation else ["-fno-sanitize=undefined"]  # zig's default there
-    flags += [] if sys.platform == "win32" else ["-fPIC"]
-    flags += [f"-I{folder}" for folder in include] + [f"-D{name}" for name in defines]
-    failures = []
-    for compiler in _compilers():
+
+def compile_parts(parts: Iterable[Part], output: Path) -> None:
+    """A shared library. Each part starts to compile when it arrives, while the next is made."""
+    from concurrent.futures import ThreadPoolExecutor
+    from itertools import tee
+
+    def attempt(compiler: list[str]) -> None:
+        nonlocal parts
+        parts, arriving = tee(parts)  # the next compiler needs them again
+        pool = ThreadPoolExecutor(os.cpu_count())
         try:
-            run, setting = _runner(compiler, flags), ascii([included, *compiler, *flags])
-            inputs = _objects(sources, run, digest(identity(), setting)) if included else sources
-            return run(["-shared", "-s", *(str(file.absolute()) for file in inputs), "-lm"], output)
-        except _CompilerError as error:
-            failures.append(str(error))
-    reason = "\n".join(failures) or "No C compiler was found. Run: pip install ziglang"
-    raise BuildError(f"{output.name} could not be compiled. {reason}")
+            begun = [pool.submit(_object, compiler, part) for part in arriving]
+            objects = [one.result() for one in begun]
+        finally:
+            pool.shutdown(cancel_futures=True)
+        _link(compiler, flags(3), objects, output)
+
+    _with_any(attempt, output)
+
+
+def begin(part: Part) -> None:
+    """Compile a part in the background, unless it is cached. `compile_parts` reports any error."""
+
+    def attempt(compiler: list[str]) -> None:
+        with suppress(_CompilerError, BuildError, OSError):
+            _object(compiler, part)
+
+    if (compiler := next(_compilers(), None)) and not find(OBJECTS, _key(compiler, part)):
+        Thread(target=attempt, args=[compiler]).start()
 
 
 class _CompilerError(Exception):
     pass
 
 
-def _runner(compiler: list[str], flags: list[str]) -> _Run:
+def _with_any(attempt: Callable[[list[str]], None], output: Path) -> None:
+    """Try each available compiler in turn, until one succeeds."""
+    output.parent.mkdir(parents=True, exist_ok=True)
+    failures = []
+    for compiler in _compilers():
+        try:
+            return attempt(compiler)
+        except _CompilerError as error:
+            failures.append(str(error))
+    reason = "\n".join(failures) or "No C compiler was found. Run: pip install ziglang"
+    raise BuildError(f"{output.name} could not be compiled. {reason}")
+
+
+def _key(compiler: list[str], part: Part) -> str:
+    setting = ascii([part.included, *compiler, *part.flags])
+    return f"{digest(identity(), setting, part.source.read_bytes())}-{TARGET}"
+
+
+def _object(compiler: list[str], part: Part) -> Path:
+    def make(folder: Path) -> None:
+        _run(compiler, [*part.flags, "-c", "-g0", str(part.source.absolute())], folder / _OBJECT)
+
+    return cached(OBJECTS, _key(compiler, part), make) / _OBJECT
+
+
+def _link(compiler: list[str], words: Sequence[str], inputs: Sequence[Path], output: Path) -> None:
+    words = [*words, "-shared", "-s", *(str(file.absolute()) for file in inputs), "-lm"]
+    if compiler == _ZIG and sys.platform == "linux":
+        with suppress(_CompilerError):
+            return _run(compiler, [*words, *_ZIG_QUICK], output)
+    _run(compiler, words, output)
+
+
+def _run(compiler: list[str], arguments: list[str], output: Path) -> None:
     environment = {}
     if any("zig" in Path(word).name for word in compiler):
         folder = str(cached(GROWING, digest(_version("ziglang")), lambda _: None))
         environment = {"ZIG_GLOBAL_CACHE_DIR": folder, "ZIG_LOCAL_CACHE_DIR": folder}
-
-    def run(arguments: list[str], output: Path) -> None:
-        try:
-            done = subprocess.run(
-                [*compiler, *flags, *arguments, "-o", str(output)],
-                env=environment | dict(os.environ),
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-                errors="replace",
-                check=False,
-            )
-        except OSError as error:
-            raise _CompilerError(f"{compiler[0]}: {error.strerror}") from error
-        if done.returncode or not output.is_file():
-            raise _CompilerError(f"{shlex.join(compiler)} said:\n{done.stderr.strip()[-2000:]}")
-
-    return run
-
-
-def _objects(sources: Sequence[Path], run: _Run, setting: str) -> list[Path]:
-    """The sources' object files. Those that the cache lacks are compiled side by side."""
-    from concurrent.futures import ThreadPoolExecutor
-    from tempfile import TemporaryDirectory
-
-    keys = {f"{digest(setting, source.read_bytes())}-{TARGET}": source for source in sources}
-    with TemporaryDirectory() as scratch, ThreadPoolExecutor(os.cpu_count()) as pool:
-
-        def compile_one(key: str) -> Path:
-            run(["-c", "-g0", str(keys[key].absolute())], made := Path(scratch, f"{key}.o"))
-            return made
-
-        begun = {key: pool.submit(compile_one, key) for key in keys if not find(OBJECTS, key)}
-
-        def store(key: str, folder: Path) -> None:
-            shutil.move(begun[key].result() if key in begun else compile_one(key), folder / _OBJECT)
-
-        return [cached(OBJECTS, key, partial(store, key)) / _OBJECT for key in keys]
+    try:
+        done = subprocess.run(
+            [*compiler, *arguments, "-o", str(output)],
+            env=environment | dict(os.environ),
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            check=False,
+        )
+    except OSError as error:
+        raise _CompilerError(f"{compiler[0]}: {error.strerror}") from error
+    if done.returncode or not output.is_file():
+        raise _CompilerError(f"{shlex.join(compiler)} said:\n{done.stderr.strip()[-2000:]}")
 
 
 def _compilers() -> Iterator[list[str]]:

@@ -17,7 +17,7 @@ from tests.master.cases import example, random_network, run
 
 def test_new_numbers_and_new_networks_compile_nothing(monkeypatch):
     first = run(example("feeder6_ac", 1.0)).summary["fmus"]
-    monkeypatch.setattr(toolchain, "compile_shared", None)
+    monkeypatch.setattr(toolchain, "_run", None)
     changed = {"g1.r_v": 0.05, "d2.p": 0.5, "l12.x": 0.06, "simulation.stop": 1.0}
     assert cosim.simulate(cosim.load("feeder6_ac").with_values(changed)).summary["fmus"] == first
     assert run(random_network(101, "ac") | {"event": []}).summary["fmus"] != first

@@ -124,12 +124,13 @@ def test_a_file_may_have_any_line_ends_and_suffix(tmp_path):
     assert find_libraries(source) == expected and sources.root_name(source) == "Mine"
 
 
-def test_a_large_library_is_read_once_until_it_changes(tmp_path, monkeypatch):
+@pytest.mark.parametrize("size", [10, 250])
+def test_a_library_is_read_once_until_it_changes(size, tmp_path, monkeypatch):
     monkeypatch.setenv("VPP_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(sources, "_SETTLED_NS", 0)
     large = library(tmp_path / "Large")
     files = [
-        write(large / f"M{k}.mo", f"within Large; model M{k} A a; end M{k};") for k in range(250)
+        write(large / f"M{k}.mo", f"within Large; model M{k} A a; end M{k};") for k in range(size)
     ]
     before = sources.sources_digest([large])
     assert "A" in sources.mentions(large)
