@@ -11,6 +11,7 @@ from cosim.compiler import toolchain
 from cosim.compiler.assembly import Assembly
 from cosim.compiler.cache import cached, digest, digest_files
 from cosim.compiler.fmu import START_VALUES, BuiltFmu, start_records
+from cosim.compiler.index import Instances
 from cosim.compiler.signature import SIGNATURES, Signature, read_signatures
 from cosim.compiler.sources import check_unchanged, sources_digest
 from cosim.files import files_below
@@ -107,11 +108,16 @@ def _link(assembly: Assembly, guid: str, compiled: Path, folder: Path) -> None:
     layout = Layout(assembly, read_signatures(compiled))
     shutil.copy(compiled / SIGNATURES, folder)
     matched_rows = structure.match_equations(assembly.name, layout)
-    references, starts = {}, {}
-    for entry in description.entries(layout):
-        references[entry.name] = entry.reference
-        if entry.start is not None:
-            starts[entry.reference] = entry.start
+    groups, starts = [], [np.zeros((0, 2))]
+    for group in layout.groups:
+        numbers, variables = np.arange(len(group.prefixes)), {}
+        for entry, step in description.members(layout, group):
+            if entry.derivative_of is None:
+                variables[entry.name] = entry.reference, step
+            if entry.start is not None:
+                values = np.full(len(numbers), entry.start)
+                starts.append(np.column_stack([entry.reference + step * numbers, values]))
+        groups.append(Instances(components=[p[:-1] for p in group.prefixes], variables=variables))
 
     fmu = folder / "fmu"
     shutil.copytree(compiled / "sources", fmu / "sources")
@@ -125,9 +131,9 @@ def _link(assembly: Assembly, guid: str, compiled: Path, folder: Path) -> None:
     (fmu / "resources").mkdir()
     order = structure.elimination_order(layout)
     (fmu / "resources" / "model.bin").write_bytes(wiring(guid, layout, order))
-    (fmu / START_VALUES).write_bytes(start_records(starts))
+    (fmu / START_VALUES).write_bytes(start_records(np.concatenate(starts)))
 
-    index = {"references": references, "unknown_names": layout.unknown_names}
+    index = {"groups": groups, "unknown_names": layout.unknown_names}
     (folder / "index.json").write_text(json.dumps(index), "utf-8")
     np.savez(
         folder / "index.npz",

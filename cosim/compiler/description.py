@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lxml import etree
 
 from cosim import __version__
-from cosim.compiler.layout import Layout
+from cosim.compiler.layout import Group, Layout
 from cosim.compiler.signature import NO_SOLUTION, Scalar
 
 # A longer list is left out, which FMI reads as "depends on everything".
@@ -32,34 +32,39 @@ class Entry(NamedTuple):
     derivative_of: int | None = None
 
 
+def members(layout: Layout, group: Group) -> Iterator[tuple[Entry, int]]:
+    """The first instance's parameters, inputs, outputs, states and derivatives, by their own names.
+
+    With each comes the step to the next instance's value reference.
+    """
+    signature = group.signature
+    state_names = {scalar.name for scalar in signature.states}
+    output_names = {scalar.name for scalar in signature.outputs}
+    knowns = [("input", s) for s in signature.inputs]
+    knowns += [("parameter", s) for s in signature.parameters]
+    for k, (causality, scalar) in enumerate(knowns, layout.known_base + group.first_known):
+        yield Entry(scalar.name, k, causality, scalar, scalar.start), signature.n_known
+    for k, scalar in enumerate(signature.outputs, layout.output_base + group.first_output):
+        if scalar.name not in state_names:
+            real = replace(scalar, boolean=False)  # the runtime gives it as 0 or 1
+            yield Entry(scalar.name, k, "output", real, None), len(signature.outputs)
+    for k, scalar in zip(group.unknowns[0].tolist(), signature.states, strict=False):
+        causality = "output" if scalar.name in output_names else "local"
+        rate = Scalar("", {"rad": "rad/s"}.get(scalar.unit, ""), "", None)
+        yield Entry(scalar.name, k, causality, scalar, scalar.start), len(signature.states)
+        yield Entry(scalar.name, layout.n_x + k, "local", rate, None, k), len(signature.states)
+
+
 def entries(layout: Layout) -> Iterator[Entry]:
-    """Each component's parameters, inputs, outputs, states and derivatives."""
+    """Those of every instance, by their whole names."""
     for group in layout.groups:
-        signature = group.signature
-        state_names = {scalar.name for scalar in signature.states}
-        output_names = {scalar.name for scalar in signature.outputs}
-        knowns = [("input", s) for s in signature.inputs]
-        knowns += [("parameter", s) for s in signature.parameters]
-        outputs = [
-            (k, replace(scalar, boolean=False))  # the runtime gives it as 0 or 1
-            for k, scalar in enumerate(signature.outputs)
-            if scalar.name not in state_names
-        ]
-        rates = [Scalar("", {"rad": "rad/s"}.get(s.unit, ""), "", None) for s in signature.states]
-        for instance, (prefix, states) in enumerate(
-            zip(group.prefixes, group.unknowns.tolist(), strict=True)
-        ):
-            first = layout.known_base + group.first_known + instance * signature.n_known
-            for k, (causality, scalar) in enumerate(knowns):
-                yield Entry(prefix + scalar.name, first + k, causality, scalar, scalar.start)
-            first = layout.output_base + group.first_output + instance * len(signature.outputs)
-            for k, scalar in outputs:
-                yield Entry(prefix + scalar.name, first + k, "output", scalar, None)
-            for state, scalar, rate in zip(states, signature.states, rates, strict=False):
-                name = prefix + scalar.name
-                causality = "output" if scalar.name in output_names else "local"
-                yield Entry(name, state, causality, scalar, scalar.start)
-                yield Entry(f"der({name})", layout.n_x + state, "local", rate, None, state)
+        own = list(members(layout, group))
+        for number, prefix in enumerate(group.prefixes):
+            for (name, reference, causality, scalar, start, state), step in own:
+                name, shift = prefix + name, number * step
+                if state is not None:
+                    name, state = f"der({name})", state + shift
+                yield Entry(name, reference + shift, causality, scalar, start, state)
 
 
 def model_description(

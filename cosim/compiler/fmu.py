@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from cosim.compiler.index import ValueReferences
 from cosim.compiler.signature import Kind
 from cosim.files import files_below, zipped
 
@@ -17,9 +19,9 @@ OVERRIDE = 1 << 30
 """Added to a state's value reference, it lets the state be set while the FMU runs."""
 
 
-def start_records(values: Mapping[int, float]) -> bytes:
+def start_records(pairs: ArrayLike) -> bytes:
     """resources/start.bin: pairs of a value reference and its start value, as doubles."""
-    return np.array(list(values.items()), "<f8").tobytes()
+    return np.array(pairs, "<f8").tobytes()
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,10 @@ class BuiltFmu:
     def _index(self) -> dict:
         return json.loads((self.folder / "index.json").read_bytes())
 
-    @property
-    def references(self) -> dict[str, int]:
-        """Each variable's value reference."""
-        return self._index["references"]
+    @cached_property
+    def references(self) -> ValueReferences:
+        """Each variable's value reference, but for the derivatives'."""
+        return ValueReferences(self._index["groups"])
 
     @property
     def unknown_names(self) -> list[str]:
@@ -82,7 +84,7 @@ class BuiltFmu:
         if unknown := [name for name in values if self.references.get(name) not in starts]:
             raise KeyError(f"{self.name} has no start value for {', '.join(unknown)}")
         files: dict[str, Path | bytes] = {**files_below(self.directory)}
-        files[START_VALUES] = start_records(starts)
+        files[START_VALUES] = start_records(list(starts.items()))
         files["modelDescription.xml"] = etree.tostring(
             description, xml_declaration=True, encoding="UTF-8"
         )

@@ -130,8 +130,7 @@ class PlantModel:
     def references(self, table: str, variable: str) -> list[int | None]:
         """A variable's value reference in each component, or None where the class lacks it."""
         if (table, variable) not in self._found:
-            known, names = self.fmu.references, self.identifiers[table]
-            self._found[table, variable] = [known.get(f"{name}.{variable}") for name in names]
+            self._found[table, variable] = self.fmu.references.of(self.identifiers[table], variable)
         return self._found[table, variable]
 
     def compiled_in(self, table: str, variable: str) -> dict[int, Value]:

@@ -33,9 +33,12 @@ class PlantSystem:
         """The components of a table that have a variable, and its value references in them."""
         if (table, variable) not in self._found:
             references = self.model.references(table, variable)
-            rows = [row for row, reference in enumerate(references) if reference is not None]
-            found = np.array(rows, np.intp), np.array([references[row] for row in rows], np.uint32)
-            self._found[table, variable] = found
+            if None in references:
+                rows = np.flatnonzero([reference is not None for reference in references])
+                references = [references[row] for row in rows]
+            else:
+                rows = np.arange(len(references))
+            self._found[table, variable] = rows, np.array(references, np.uint32)
         return self._found[table, variable]
 
     def set(self, table: str, variable: str, values: Floats, slopes: Floats | None = None) -> None:
