@@ -54,9 +54,13 @@ class Run:
         found += messages.warnings(stability) if self._known else ()
         return analysis, [*found, *self._outside, *equipment.warnings(stability.scenario)]
 
-    def open(self, controller: Controller | None, out: Path | None) -> None:
-        """Make the master. It has yet to start the plant, which `close` frees."""
-        self._recorder = Recorder(self.scenario, ["time", *self.columns.names], out)
+    def open(self, controller: Controller | None, out: Path | None, revisable: bool) -> None:
+        """Make the master. It has yet to start the plant, which `close` frees.
+
+        Only a `revisable` run can give a result before its end, or for a changed scenario.
+        """
+        columns = ["time", *self.columns.names]
+        self._recorder = Recorder(self.scenario, columns, out, revisable=revisable)
         self._started = perf_counter()
         controller = controller or default_controller(self.scenario)
         self.watch = Watch(self._stability, self.columns, self._recorder, controller, self._known)

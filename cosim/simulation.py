@@ -16,7 +16,7 @@ from cosim.master.loop import Progress
 from cosim.master.pacing import Pacer, is_number
 from cosim.master.settings import Settings, needs_another_build
 from cosim.process import sigterm_as_interrupt
-from cosim.results import Result
+from cosim.results import Result, parquet
 from cosim.run import Run
 from cosim.scenario import Scenario, load
 from cosim.scenario.timeline import Change, instant
@@ -82,6 +82,8 @@ class Simulation:
         pace: float | None = None,
     ) -> None:
         scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+        if out and scenario.simulation.output_format == "parquet":
+            parquet.require(f"{scenario.name}: simulation.output_format")
         self._pacer = None if pace is None else Pacer(pace)
         self._out, self._report = Path(out) if out else None, report
         self._progress, self._warn, self._exits = progress, warn, ExitStack()
@@ -128,7 +130,7 @@ class Simulation:
 
     @property
     def signals(self) -> dict[str, float]:
-        """The columns of results.csv now, after this instant's events and all that was set."""
+        """Every column now, recorded or not, after this instant's events and all that was set."""
         row = self._last
         if row is None:
             row = self._guarded(self._run.master.read)
@@ -202,7 +204,7 @@ class Simulation:
     def _open(self, run: Run) -> None:
         if isinstance(self._controller, _Remembered):
             self._controller.rewind()
-        run.open(self._controller, self._out)
+        run.open(self._controller, self._out, self._SETTABLE)
         self._run, self._running = run, True
         self._free = weakref.finalize(self, run.close)  # also if the caller forgets to close
         self._guarded(run.master.start)
@@ -263,7 +265,7 @@ class Simulation:
 
 
 class _Unattended(Simulation):
-    """Nothing is set in it, so it need not remember its controller's answers."""
+    """Nothing is set in it, so it need not remember its controller's answers or unrecorded rows."""
 
     _SETTABLE = False
 

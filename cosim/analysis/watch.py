@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy, deepcopy
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ _MOST_BUCKETS = 64  # bounds the memory; a part still has eight or more once the
 _PARTS = 3  # of four, since the first has the event's own transient
 _LEAST_ROWS = 4  # in a part; fewer cannot show a whole cycle
 _ONE_CYCLE = 0.95  # a drift gives 0.5, and a whole cycle about 1
+_JOINS, _EMPTY = (np.minimum, np.maximum, np.add), (math.inf, -math.inf, 0.0)
 
 
 class Swing(NamedTuple):
@@ -53,22 +55,28 @@ class Window:
     def __init__(self, width: int) -> None:
         self._rows, self._size = 0, 1
         self._last: Floats | None = None
-        self._lows, self._highs, self._paths = np.empty((3, 0, width))
+        self._buckets = np.repeat(_EMPTY, _MOST_BUCKETS * width).reshape(3, _MOST_BUCKETS, width)
+        """The lows, the highs and the paths."""
 
     def add(self, rows: Floats) -> None:
         """Rows of `time` and the signals."""
-        before = rows[:1] if self._last is None else self._last
-        steps, self._last = np.abs(np.diff(rows, axis=0, prepend=before)), rows[-1:].copy()
-        firsts = np.append(
-            np.arange(len(self._lows)) * self._size, self._rows + np.arange(len(rows))
-        )
-        self._rows += len(rows)
-        while self._rows > self._size * _MOST_BUCKETS:
+        steps = np.empty(rows.shape)
+        steps[0] = rows[0] - (rows[0] if self._last is None else self._last)
+        np.subtract(rows[1:], rows[:-1], out=steps[1:])
+        steps, self._last = np.abs(steps, out=steps), rows[-1].copy()
+        while self._rows + len(rows) > self._size * _MOST_BUCKETS:
             self._size *= 2
-        merged = np.flatnonzero(np.diff(firsts // self._size, prepend=-1))
-        self._lows = np.minimum.reduceat(np.vstack([self._lows, rows]), merged)
-        self._highs = np.maximum.reduceat(np.vstack([self._highs, rows]), merged)
-        self._paths = np.add.reduceat(np.vstack([self._paths, steps]), merged)
+            for join, empty, kept in zip(_JOINS, _EMPTY, self._buckets, strict=True):
+                kept[: _MOST_BUCKETS // 2] = join(kept[::2], kept[1::2])
+                kept[_MOST_BUCKETS // 2 :] = empty
+        while len(rows):  # the rest of a bucket, whole buckets, and the start of another
+            bucket, filled = divmod(self._rows, self._size)
+            whole = 0 if filled else len(rows) // self._size
+            taken, count = whole * self._size or min(len(rows), self._size - filled), whole or 1
+            places = self._buckets[:, bucket : bucket + count]
+            for join, kept, new in zip(_JOINS, places, (rows, rows, steps), strict=True):
+                join(kept, join.reduce(new[:taken].reshape(count, -1, new.shape[1]), 1), out=kept)
+            rows, steps, self._rows = rows[taken:], steps[taken:], self._rows + taken
 
     def swings(self) -> list[Swing] | None:
         """The oscillating signal that swings most at the end, and that of all signals.
@@ -79,10 +87,8 @@ class Window:
         length = whole // (_PARTS + 1)
         if length * self._size < _LEAST_ROWS:
             return None
-        firsts = whole - length * np.arange(_PARTS, 0, -1)
-        lows = np.minimum.reduceat(self._lows[:whole], firsts)
-        highs = np.maximum.reduceat(self._highs[:whole], firsts)
-        paths = np.add.reduceat(self._paths[:whole], firsts)
+        parts = self._buckets[:, whole - _PARTS * length : whole].reshape(3, _PARTS, length, -1)
+        lows, highs, paths = (join.reduce(p, 1) for join, p in zip(_JOINS, parts, strict=True))
         ranges = (highs - lows)[:, 1:]
         cycles = (paths[:, 1:] / (2 * ranges + 1e-300)).min(axis=0)  # 0 for a constant
         sizes = ranges[-1] * (cycles > _ONE_CYCLE), ranges[-1]
@@ -107,12 +113,13 @@ class _Track:
     def add(self, rows: Floats) -> list[list[Swing]]:
         """Returns the swings of the windows that these rows end."""
         numbers = self._events.searchsorted(rows[:, 0] + instant(rows[-1, 0]), side="right")
+        cuts = np.flatnonzero(np.diff(numbers)) + 1 if numbers[0] != numbers[-1] else ()
         ended = []
-        for part in np.split(np.arange(len(rows)), np.flatnonzero(np.diff(numbers)) + 1):
-            if numbers[part[0]] != self._number:
+        for first, end in pairwise([0, *cuts, len(rows)]):
+            if numbers[first] != self._number:
                 ended += self.close()
-                self._number = numbers[part[0]]
-            self._window.add(rows[part[0] : part[-1] + 1])
+                self._number = numbers[first]
+            self._window.add(rows[first:end])
         return ended
 
     def cut(self, time: float) -> None:
@@ -144,12 +151,16 @@ class Watch:
         watched = ("gfm", "V"), ("gfm", "P"), ("utility", "P"), ("machine", "P")
         self._places = np.concatenate([[0], *(places[columns[field]] for field in watched)])
         self._names = [columns.names[place - 1] for place in self._places[1:]]
-        self._bus_voltages = places[columns["bus", "V"]]
+        self._bus_voltages = columns["bus", "V"]
         events, self._profiles = stability.script.events, stability.script.profiles
         self._rows, self._samples = (_Track(events, len(self._places)) for _ in range(2))
-        self._held: list[Floats] = []
+        self._held, self._count = np.zeros((_HELD_SAMPLES, len(self._places))), 0
+        """Samples that are yet to be judged. No agent measures a machine's P, which stays 0."""
+        ends = np.cumsum([1, *(len(places[columns[field]]) for field in watched[:3])]).tolist()
+        self._parts = [slice(*pair) for pair in pairwise(ends)]
         self._first: Floats | None = None
-        self._moved = 0.0
+        self._voltages: Floats | None = None
+        """Those of the buses in the latest rows."""
         self._tripped = math.inf
         """When a relay first opened a breaker, so that the plant is not the one analysed."""
         self._unplanned = math.inf
@@ -159,10 +170,10 @@ class Watch:
 
     def add_rows(self, block: Floats) -> None:
         self._sink.add_rows(block)
-        voltages = block[-16:, self._bus_voltages]
-        self._first = block[0, self._bus_voltages] if self._first is None else self._first
-        self._moved = float((np.abs(voltages - self._first) * (voltages * self._first > 0)).max())
-        self._judge(self._rows, self._rows.add(block[:, self._places]))
+        voltages = block[:, 1:][:, self._bus_voltages]
+        self._first = voltages[0].copy() if self._first is None else self._first
+        self._voltages = voltages[-16:].copy()
+        self._judge(self._rows, self._rows.add(block.take(self._places, axis=1)))
 
     def add_sample(self, row: dict[str, Any]) -> None:
         self._sink.add_sample(row)
@@ -194,20 +205,18 @@ class Watch:
         return other
 
     def update(self, measurements: Measurements) -> Targets:
-        units, unmeasured = measurements.gfm, np.zeros(len(self._study.scenario.machine))
-        self._held.append(
-            np.concatenate(
-                [[measurements.time], units.V, units.P, measurements.meters.P, unmeasured]
-            )
-        )
-        if len(self._held) >= _HELD_SAMPLES:
+        row, units, (V, P, metered) = self._held[self._count], measurements.gfm, self._parts
+        row[0], row[V], row[P] = measurements.time, units.V, units.P
+        row[metered] = measurements.meters.P
+        self._count += 1
+        if self._count == _HELD_SAMPLES:
             self._release()
         return self._controller.update(measurements)
 
     def _release(self) -> None:
-        if self._held:
-            self._judge(self._samples, self._samples.add(np.array(self._held)))
-            self._held = []
+        count, self._count = self._count, 0
+        if count:
+            self._judge(self._samples, self._samples.add(self._held[:count]))
 
     def conclude(self, outcome: Outcome) -> None:
         """Correct the outcome's status, and add the likely cause to its message."""
@@ -304,7 +313,10 @@ class Watch:
             return point.time is not None
         if isinstance(outcome.error, NoSolutionError) and self._first is not None:
             return True
-        return self._moved > (_MOVED if (self._radius(point) or 0.0) >= 1 else _COLLAPSING)
+        if self._first is None or self._voltages is None:
+            return False
+        moved = (np.abs(self._voltages - self._first) * (self._voltages * self._first > 0)).max()
+        return float(moved) > (_MOVED if (self._radius(point) or 0.0) >= 1 else _COLLAPSING)
 
     def _cause(self, time: float, *, oscillates: bool = False) -> str:
         stability = self._study

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import sys
@@ -65,6 +66,10 @@ def sweep(
     """
     _check_options(out, signals, timeout, workers, scheduler)
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
+    if signals and scenario.simulation.output_format == "csv":
+        logging.getLogger(__name__).warning(
+            'A sweep keeps its signals as Parquet, although simulation.output_format is "csv".'
+        )
     keys, all_cases = expand(scenario, vary, cases, Sampling(samples, method, seed))
     definition = SweepDefinition(scenario, keys, all_cases)
     directory = None if out is None else Path(out).expanduser().absolute()

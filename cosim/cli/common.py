@@ -30,12 +30,16 @@ def positive(value: float | None) -> float | None:
     return value
 
 
-def load_scenario(source: str, settings: list[str] | None) -> "Scenario":
-    """The scenario with the `--set` values applied."""
+def load_scenario(
+    source: str, settings: list[str] | None, flags: dict[str, Any] | None = None
+) -> "Scenario":
+    """The scenario with the `--set` values applied, and the keys that other flags gave."""
     from cosim.scenario import load, parse_settings
 
     scenario = load(source)
-    return scenario.with_values(parse_settings(scenario, settings)) if settings else scenario
+    values = parse_settings(scenario, settings)
+    values |= {key: value for key, value in (flags or {}).items() if value}
+    return scenario.with_values(values) if values else scenario
 
 
 def warn(message: str) -> None:

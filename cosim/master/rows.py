@@ -13,6 +13,9 @@ from pycontrol.protocol import OFFLINE, Bools, Floats
 
 _BLOCK_VALUES = 1 << 17  # a block of 1 MB stays in the cache
 _MOST_ROWS = 256  # a run that has diverged goes on for at most a block
+# Well inside `within_range`: a voltage this near 1 p.u., and a frequency this share off nominal.
+_SURE_VOLTAGE, _SURE_FREQUENCY = 0.5, 0.1
+_NO_TIMES = np.empty(0)
 _RECOVERY = 2.0  # s after a fault, in which the units' filters forget it
 
 
@@ -32,7 +35,7 @@ class RowBuffer:
         self._decimals = 14 - math.ceil(math.log10(run.stop))  # so that 3 * 0.1 is 0.3
         self._capacity = int(np.clip(_BLOCK_VALUES // len(columns), 16, _MOST_ROWS))
         self._block = np.empty((2 * self._capacity + 1, len(columns) + 1))
-        self._filled = 0
+        self._filled, self._no_room = 0, self._block[:0, 1:]
         self.last: Floats | None = None
         """The latest row of signals."""
         self._width = 1 + len(columns.names)
@@ -60,6 +63,8 @@ class RowBuffer:
 
     def take_before(self, time: float) -> Floats:
         """The times not yet taken that are earlier than this instant."""
+        if time < self._next * self._step:
+            return _NO_TIMES
         first, self._next = self._next, max(self._next, min(self._count_before(time), self._count))
         times = np.arange(first, self._next, dtype=np.float64)
         times *= self._step
@@ -72,9 +77,16 @@ class RowBuffer:
     def follow_topology(self) -> None:
         self._online = self._conditions.islands("gfm") != OFFLINE
         self._references = self._conditions.angle_references(self._online)
+        places = np.arange(len(self._columns))
+        watched = [places[self._columns["gfm", name]][self._online] for name in ("V", "omega")]
+        nominal, count = math.tau * self._conditions.scenario.system.frequency_hz, len(watched[0])
+        self._watched, self._centres = np.concatenate(watched), np.repeat([1.0, nominal], count)
+        self._reaches = np.repeat([_SURE_VOLTAGE, _SURE_FREQUENCY * nominal], count)
 
     def reserve(self, times: Floats) -> Floats:
         """Room for the signals at these times."""
+        if not len(times):
+            return self._no_room
         rows = self._block[self._filled : self._filled + len(times)]
         rows[:, 0] = times
         return rows[:, 1:]
@@ -83,8 +95,10 @@ class RowBuffer:
         """Bring each bus's angle to within half a turn of its island's reference."""
         if self._conditions.scenario.system.network == "ac":
             angles = rows[:, self._columns["bus", "angle"]]
-            references = rows[:, self._sources[self._references]]
-            angles += math.tau * np.rint((references - angles) / math.tau) * (self._references >= 0)
+            apart = rows.take(self._sources[self._references], axis=1)
+            apart -= angles
+            if not -math.pi < apart.min(initial=0) <= apart.max(initial=0) < math.pi:
+                angles += math.tau * np.rint(apart / math.tau) * (self._references >= 0)
 
     def accept(self, count: int) -> None:
         """Keep the first reserved rows. Raises Diverged after the first that has run away."""
@@ -108,6 +122,9 @@ class RowBuffer:
 
     def check(self, row: Floats, time: float) -> None:
         """Raise Diverged if a row of signals has run away."""
+        sure = abs(row[self._watched] - self._centres) < self._reaches
+        if b"\0" not in sure.tobytes():  # `all` would take as long as the rest
+            return
         sagging = any(begin <= time <= end for begin, end in self._sags)
         check_range(self._columns, row, self._online, time, sagging)
 

@@ -33,10 +33,9 @@ class EquipmentMetrics:
         )
         tied = np.isfinite(excess).any(axis=1)
         errors = np.abs(np.nansum(excess[tied], axis=1))
-        self._squares, self._tied_rows = (
-            self._squares + errors @ errors,
-            self._tied_rows + len(errors),
-        )
+        # Summed in order, so that how the rows come in blocks cannot change a digit.
+        self._squares = np.append(self._squares, errors**2).cumsum()[-1]
+        self._tied_rows += len(errors)
         self._most_error = np.fmax.reduce(errors, initial=self._most_error)
         self._last_error = errors[-1] if np.isfinite(excess[-1]).any() else math.nan
 

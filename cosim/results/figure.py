@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAIN = ("frequency", "unit_voltage", "sharing", "dispatch", "exchange", "loading", "charge")
+_NARROW = "The signals are only those that simulation.record chose."
 _GREY = "#8a94a0"
 _STYLE: Any = {
     "font.size": 9,
@@ -52,13 +53,16 @@ def draw(
             "The report.html that Result.save writes has the same plots without it."
         ) from error
     known, units = {panel.key: panel for panel in panels(outline, units)}, unit_of(outline, units)
-    if not known.keys() & {"frequency", "exchange"}:
+    if not len(outline.signals()[0]):
         raise InputError("There is nothing to plot: the run has no rows. See its summary.")
+    narrow = outline.quantities.scenario.simulation.record is not None
+    if not (what := what or [key for key in _MAIN if key in known] or list(known)):
+        raise InputError(f"None of the main quantities was recorded. Name a column. {_NARROW}")
     chosen = [
         known[item]
         if isinstance(item, str) and item in known
-        else _columns(signals(), item, known, units)
-        for item in what or [key for key in _MAIN if key in known]
+        else _columns(signals(), item, known, units, narrow)
+        for item in what
     ]
     with plt.rc_context(_STYLE):
         size = (7.0, 0.5 + 1.6 * len(chosen))
@@ -85,6 +89,7 @@ def _columns(
     item: str | Sequence[str],
     known: dict[str, Panel],
     units: Mapping[str, str],
+    narrow: bool,
 ) -> Panel:
     patterns, names = [item] if isinstance(item, str) else list(item), []
     for pattern in patterns:
@@ -95,6 +100,7 @@ def _columns(
                 f"There is no {pattern!r} to plot. "
                 + (f"Did you mean {near[0]!r}? " if near else "")
                 + f"Give a column of the signals, a pattern such as '*.Q', or: {', '.join(known)}."
+                + f" {_NARROW}" * narrow
             )
         names += found
     unit = ", ".join(dict.fromkeys(axis_label(name, {"time": "s", **units}) for name in names))

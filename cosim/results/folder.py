@@ -17,14 +17,38 @@ from cosim.files import write_whole
 from cosim.scenario import Scenario, load
 from cosim.scenario.writer import dumps
 
-FORMAT = 1
+FORMAT = 2
 SIGNALS = "results.csv"
+PARQUET = "results.parquet"
+PARTIAL = "results.partial"
 SAMPLES = "samples.csv"
 SUMMARY = "summary.json"
 SCENARIO = "scenario.toml"
 REPORT = "report.html"
 MAT = "results.mat"
-_OUTPUTS = (SIGNALS, SAMPLES, SUMMARY, REPORT)
+_OUTPUTS = (SAMPLES, SUMMARY, REPORT)
+_TABLES = {SIGNALS: (SIGNALS,), PARQUET: (PARQUET, PARTIAL)}
+
+
+def layout(scenario: Scenario, columns: int) -> dict[str, Any]:
+    """The summary's keys that say how the folder is laid out.
+
+    A run that chooses neither its columns nor their file keeps format 1, which every release reads.
+    """
+    run = scenario.simulation
+    if run.record is None and run.output_format is None:
+        return {"format": 1}
+    file = PARQUET if run.output_format == "parquet" else SIGNALS
+    return {"format": FORMAT, "signals": {"file": file, "columns": columns}}
+
+
+def signals_file(summary: Mapping[str, Any]) -> str:
+    record = summary.get("signals")
+    return PARQUET if isinstance(record, dict) and record.get("file") == PARQUET else SIGNALS
+
+
+def damaged(path: Path, problem: str) -> InputError:
+    return InputError(f"{path}: {problem}. If it was edited, run the scenario again to restore it.")
 
 
 @contextmanager
@@ -150,28 +174,32 @@ def protect_input(directory: str | Path, source: str | Path) -> None:
     """
     directory, source = Path(directory), Path(source)
     with writing(directory):
-        refuse_to_replace(directory, _OUTPUTS, [source])
+        refuse_to_replace(directory, (SIGNALS, PARQUET, PARTIAL, *_OUTPUTS), [source])
         summary = _earlier_summary(directory)
         ours = _our_scenario(directory, summary)
         if ours and is_among(ours, [source]):
             write_summary(directory, {**summary, "scenario": {"file": ours.name}})
 
 
-def prepare(directory: Path, scenario: Scenario, keep: Collection[Path] = ()) -> dict[str, Any]:
+def prepare(
+    directory: Path, scenario: Scenario, head: Mapping[str, Any], keep: Collection[Path] = ()
+) -> dict[str, Any]:
     """Clear an earlier result out of a folder, and start a new one with its scenario.
 
     Until the final summary replaces it, the folder holds one that says "interrupted", which is
-    the truth if the process is killed. Returns the summary's `scenario` entry.
+    the truth if the process is killed. `head` is its `layout`. Returns its `scenario` entry.
     """
-    refuse_to_replace(directory, _OUTPUTS, scenario.files())
+    tables, inputs = _TABLES[signals_file(head)], scenario.files()
+    refuse_to_replace(directory, (*tables, *_OUTPUTS), inputs)
     directory.mkdir(parents=True, exist_ok=True)
     earlier = _earlier_summary(directory)
     record = _write_scenario(directory, scenario, _our_scenario(directory, earlier))
     message = "The run has not finished: it is still going, or it was killed."
-    unfinished = {"format": FORMAT, "status": "interrupted", "message": message}
+    unfinished = {**head, "status": "interrupted", "message": message}
     write_summary(directory, {**unfinished, "warnings": [], "metrics": {}, "scenario": record})
-    for name in (SIGNALS, SAMPLES, *((REPORT, MAT) if earlier else ())):
-        if not is_among(directory / name, keep):
+    stale = (*_TABLES[signals_file(earlier)], REPORT, MAT) if earlier else ()
+    for name in (*tables, SAMPLES, *stale):
+        if not is_among(directory / name, [*keep, *inputs]):
             (directory / name).unlink(missing_ok=True)
     return record
 

@@ -1,13 +1,14 @@
 """The metrics of summary.json, gathered as the rows arrive. docs/results.md defines each."""
 
 import math
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
+from cosim.components import KINDS
 from cosim.results.quantities import SAME_INSTANT, Quantities
 from cosim.results.tables import Sample
-from cosim.scenario.conditions import Conditions
+from cosim.scenario import topology
 from pycontrol.protocol import Floats, Ints
 
 # Movements below these are not a disturbance to settle from.
@@ -80,7 +81,10 @@ class Settling:
             return 0.0
         distance = np.concatenate(
             [
-                np.fmax.reduce(np.fmax(high - self._final, self._final - low), axis=1, initial=0)
+                np.fmax(
+                    np.fmax.reduce(high - self._final, axis=1, initial=0),
+                    np.fmax.reduce(self._final - low, axis=1, initial=0),
+                )
                 for low, high in zip(self._lows, self._highs, strict=True)
             ]
         )
@@ -184,13 +188,17 @@ class SignalMetrics:
         return {"sharing_error_pu": error, "sharing_error_relative": relative}
 
     def _unit_islands(self, time: Floats) -> Ints:
-        conditions = Conditions(self._quantities.scenario)
-        for table, buses in conditions.buses.items():
-            if len(buses) > 1 and (table, "connected") in conditions.values:
-                conditions[table, "connected"][:] = self._quantities.setting(
-                    table, "connected", time
-                )
-        return conditions.networks()[conditions.bus_of["gfm"]]
+        scenario = self._quantities.scenario
+        place = {bus.name: number for number, bus in enumerate(scenario.bus)}
+        edges: list[tuple[int, int]] = []
+        for table, kind in KINDS.items():
+            rows = getattr(scenario, table) if len(kind.pins) > 1 else ()
+            if rows and "connected" in kind.keys:
+                rows = list(compress(rows, self._quantities.setting(table, "connected", time)[0]))
+            for start, end in pairwise(kind.pins):
+                edges += [(place[getattr(row, start)], place[getattr(row, end)]) for row in rows]
+        labels = topology.labels(len(place), edges)
+        return np.array([labels[place[unit.bus]] for unit in scenario.gfm])
 
 
 class SampleMetrics:

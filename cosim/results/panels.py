@@ -1,16 +1,17 @@
 """The plots over time, described once for both the report and Matplotlib."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cosim.messages import listed
 from cosim.results.outline import EFFORT, Outline
-from cosim.results.quantities import SAME_INSTANT, Quantities
+from cosim.results.quantities import SAME_INSTANT, Quantities, taken
 from cosim.scenario import timeline
+from cosim.scenario.keys import Key
 from pycontrol.protocol import Floats
 
 # Told apart under the common kinds of colour blindness. With more curves than colours, a plot
@@ -37,11 +38,21 @@ class Panel:
     limits: tuple[Floats, Floats] | None = None  # shaped as `values`, or one row if constant
     stepped: bool = False
 
-    def extremes(self) -> tuple[int, int]:
-        """The curves that reach the lowest and the highest value."""
+    def ranked(self) -> tuple[list[int], list[int]]:
+        """The curves by how low they reach, and by how high."""
         lowest = np.fmin.reduce(self.values, axis=0, initial=np.inf)
         highest = np.fmax.reduce(self.values, axis=0, initial=-np.inf)
-        return int(lowest.argmin()), int(highest.argmax())
+        return lowest.argsort(stable=True).tolist(), (-highest).argsort(stable=True).tolist()
+
+    def extremes(self) -> tuple[int, int]:
+        """The curves that reach the lowest and the highest value."""
+        low, high = self.ranked()
+        return low[0], high[0]
+
+    def only(self, curves: Sequence[int]) -> "Panel":
+        limits = self.limits and (self.limits[0][:, curves], self.limits[1][:, curves])
+        names = [self.names[curve] for curve in curves]
+        return replace(self, names=names, values=self.values[:, curves], limits=limits)
 
     def y_range(self) -> tuple[float, float]:
         """Room for the curves, and for the band and the limits unless they would flatten them."""
@@ -115,6 +126,8 @@ def panels(outline: Outline, units: Mapping[str, str]) -> list[Panel]:
     absent = set() if scenario.control.enabled else {"u"}
     if scenario.system.network == "lossless":
         absent.add("bus_voltage")  # the same as the units'
+    if outline.partial:
+        found = [p.only(np.flatnonzero(np.isfinite(p.values).any(axis=0)).tolist()) for p in found]
     return [p for p in found if p.key not in absent and np.isfinite(p.values).any()]
 
 
@@ -134,7 +147,8 @@ def _equipment(outline: Outline) -> Iterator[Panel]:
     place = {column: k for k, column in enumerate(outline.others)}
 
     def curves(names: list[str], signal: str) -> Floats:
-        return drawable(groups["others"][:, [place[f"{name}.{signal}"] for name in names]])
+        places = np.array([place.get(f"{name}.{signal}", -1) for name in names])
+        return drawable(taken(groups["others"], places))
 
     if names := [utility.name for utility in scenario.utility]:
         note = "The import from each utility. Dashed lines are the schedules."
@@ -174,7 +188,10 @@ def _others(outline: Outline, own_units: Mapping[str, str]) -> Iterator[Panel]:
 
 
 def _voltage_band(quantities: Quantities, times: Floats) -> tuple[Floats, Floats]:
-    v_delta = timeline.series(quantities.scenario, "control.v_delta", times + SAME_INSTANT)
+    steps = timeline.stepped(
+        quantities.scenario, Key("control", None, "v_delta"), quantities.changes
+    )
+    v_delta = steps.at(times + SAME_INSTANT)
     centre = quantities.common_v_set or 0.0
     return centre - v_delta, centre + v_delta
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -19,21 +19,47 @@ from pycontrol.protocol import Floats, Ints
 # A row this close to an event is at the event, and shows the values after it.
 SAME_INSTANT = 1e-9
 _DE_ENERGISED = 1e-9  # p.u.; such a bus is recorded as zero
+_BATCH_VALUES = 1 << 17  # so few that temporary arrays reuse memory and stay in the cache
+_LEAST_BATCH_ROWS = 16  # of a wide table, as a call has a cost for each column too
+
+
+def batches(blocks: Iterable[Floats]) -> Iterator[Floats]:
+    """The same rows in runs of a size that is quick to work on."""
+    small: list[Floats] = []
+    count = 0
+    for block in blocks:
+        size = max(_LEAST_BATCH_ROWS, _BATCH_VALUES // block.shape[1])
+        parts = len(block) // size
+        for part in np.array_split(block, parts) if parts > 1 else [block]:
+            small.append(part)
+            count += len(part)
+            if 2 * count >= size:
+                yield np.concatenate(small) if len(small) > 1 else part
+                small, count = [], 0
+    if count:
+        yield np.concatenate(small)
 
 
 class Quantities:
-    """Each method gives a column per unit or bus, with NaN where it is tripped or de-energised."""
+    """Each method gives a column per unit or bus, with NaN where it is tripped or de-energised.
+
+    One whose signal is not among the `columns` is NaN throughout.
+    """
 
     def __init__(self, scenario: Scenario, columns: Sequence[str]) -> None:
         self.scenario = scenario
         self._position = {name: index for index, name in enumerate(columns)}
         self._columns: dict[tuple[str, str], Ints] = {}
         self._starts: dict[tuple[str, str], Floats] = {}
-        changes = timeline.changes(scenario)
+        self.changes = changes = timeline.changes(scenario)
         self.event_times = np.array(sorted({change.time for change in changes}))
         self._changes: dict[tuple[str, str], list[timeline.Change]] = defaultdict(list)
         for change in changes:
             self._changes[change.key.table, change.key.field].append(change)
+
+    def places(self, names: Iterable[str]) -> Ints:
+        """Where these columns are, or -1."""
+        return np.array([self._position.get(name, -1) for name in names], np.intp)
 
     def declared(self) -> dict[str, tuple[str, Output]]:
         """The table and the output of each column that a kind declares."""
@@ -81,21 +107,27 @@ class Quantities:
         """The recorded `<name>.<field>` of every component of a table."""
         if (table, field) not in self._columns:
             names = (f"{item.name}.{field}" for item in getattr(self.scenario, table))
-            self._columns[table, field] = np.array([self._position[n] for n in names], np.intp)
-        values = block[:, self._columns[table, field]]
-        values[np.isinf(values)] = np.nan
+            self._columns[table, field] = self.places(names)
+        values = taken(block, self._columns[table, field])
+        # Most blocks have nothing to blank, which their extremes show at less cost than a mask.
+        least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
+        if not -np.inf < least <= most < np.inf:
+            values[np.isinf(values)] = np.nan
         if table == "bus":
-            dead = np.abs(values) < _DE_ENERGISED
-            for fault in self.scenario.fault:  # a bolted one leaves a true zero
-                since = block[:, 0] + SAME_INSTANT - fault.time
-                dead[(since >= 0) & (since < fault.duration)] = False
-            values[dead] = np.nan
+            if not least >= _DE_ENERGISED:
+                dead = np.abs(values) < _DE_ENERGISED
+                for fault in self.scenario.fault:  # a bolted one leaves a true zero
+                    since = block[:, 0] + SAME_INSTANT - fault.time
+                    dead[(since >= 0) & (since < fault.duration)] = False
+                values[dead] = np.nan
             return values
-        closed = self.setting(table, "connected", block[:, 0])
-        if self.equipped:  # a breaker that a relay can move has a column
-            recorded = self.extra(block, table, "connected")
-            closed = np.where(np.isnan(recorded), closed, recorded)
-        values[closed == 0] = np.nan
+        switched = self.equipped or (table, "connected") in self._changes
+        if switched or not self._start(table, "connected").all():
+            closed = self.setting(table, "connected", block[:, 0])
+            if self.equipped:  # a breaker that a relay can move has a column
+                recorded = self.extra(block, table, "connected")
+                closed = np.where(np.isnan(recorded), closed, recorded)
+            values[closed == 0] = np.nan
         return values
 
     @cached_property
@@ -105,17 +137,11 @@ class Quantities:
     def extra(self, block: Floats, table: str, signal: str) -> Floats:
         """An extra output of every component of a table, with NaN for those that lack it."""
         if (table, signal) not in self._columns:
-            self._columns[table, signal] = np.array(
-                [
-                    self._position[f"{item.name}.{signal}"]
-                    if signal in item.extra_outputs()
-                    else -1
-                    for item in getattr(self.scenario, table)
-                ],
-                np.intp,
+            self._columns[table, signal] = self.places(
+                f"{item.name}.{signal}" if signal in item.extra_outputs() else ""
+                for item in getattr(self.scenario, table)
             )
-        places = self._columns[table, signal]
-        return np.where(places >= 0, block[:, places], np.nan)
+        return taken(block, self._columns[table, signal])
 
     def ratings(self, table: str) -> Floats:
         """NaN is a unit without one."""
@@ -158,3 +184,12 @@ class Quantities:
         """r_v (Qavg - q_set), which is equal among units that share reactive power."""
         r_v, q_set = (self.setting("gfm", field, block[:, 0]) for field in ("r_v", "q_set"))
         return r_v * (self.signal(block, "gfm", "Qavg") - q_set)
+
+
+def taken(block: Floats, places: Ints) -> Floats:
+    """A copy of these columns, with NaN for a place of -1."""
+    if places.min(initial=0) >= 0:
+        return block.take(places, axis=1)
+    values = np.full((len(block), len(places)), np.nan)
+    values[:, places >= 0] = block[:, places[places >= 0]]
+    return values

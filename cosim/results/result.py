@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-import shutil
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import filterfalse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from cosim.results import folder, tables
 from cosim.results.outline import Outline
-from cosim.results.quantities import Quantities
+from cosim.results.quantities import Quantities, batches
 from cosim.results.tables import Sample, Stream
 from cosim.scenario.columns import Columns
 from cosim.scenario.schema import Scenario
@@ -24,8 +26,8 @@ if TYPE_CHECKING:
 class Result:
     """What `cosim.simulate` and `cosim.load_result` return.
 
-    `signals` and `samples` are results.csv and samples.csv as DataFrames, `summary` is
-    summary.json as a dict, and `scenario` is what was run.
+    `signals` and `samples` are results.csv (or .parquet) and samples.csv as DataFrames, `summary`
+    is summary.json as a dict, and `scenario` is what was run.
     """
 
     def __init__(
@@ -33,7 +35,7 @@ class Result:
         scenario: Scenario,
         summary: dict[str, Any],
         columns: list[str],
-        rows: Floats | None,
+        rows: Floats | list[Floats] | None,
         samples: list[Sample] | None,
         stream: Stream | None = None,
         outline: Outline | None = None,
@@ -41,7 +43,8 @@ class Result:
         self.scenario, self.summary = scenario, summary
         self._columns = columns
         # A long streamed run has no rows or samples here: only its files and its outline.
-        self._rows, self._samples = rows, samples
+        self._blocks = rows if rows is None or isinstance(rows, list) else [rows]
+        self._samples = samples
         self._stream, self._outline = stream, outline
         self._streamed_scenario = summary.get("scenario")
         self._exports: list[Path] = []
@@ -50,10 +53,11 @@ class Result:
         assert self._stream is not None
         return self._stream.stored(name)
 
-    def _all_rows(self) -> Floats:
-        if self._rows is None:
-            self._rows = tables.read_signals(self._stored(folder.SIGNALS))[1]
-        return self._rows
+    def _all_blocks(self) -> list[Floats]:
+        if self._blocks is None:
+            name = folder.signals_file(self.summary)
+            self._blocks = [tables.read_signals(self._stored(name))[1]]
+        return self._blocks
 
     def _all_samples(self) -> list[Sample]:
         if self._samples is None:
@@ -62,10 +66,11 @@ class Result:
 
     @cached_property
     def signals(self) -> pd.DataFrame:
-        """A row per output step: `time`, then `<name>.<signal>` for each output."""
+        """A row per output step: `time`, then `<name>.<signal>` for each recorded output."""
         import pandas as pd
 
-        return pd.DataFrame(self._all_rows(), columns=self._columns, copy=True)
+        rows = np.concatenate([np.empty((0, len(self._columns))), *self._all_blocks()])
+        return pd.DataFrame(rows, columns=self._columns, copy=False)
 
     @cached_property
     def samples(self) -> pd.DataFrame:
@@ -78,8 +83,10 @@ class Result:
 
     def _outlined(self) -> Outline:
         if self._outline is None:
-            self._outline = Outline(Quantities(self.scenario, self._columns))
-            self._outline.add_rows(self._all_rows())
+            partial = self.scenario.simulation.record is not None
+            self._outline = Outline(Quantities(self.scenario, self._columns), partial)
+            for batch in batches(self._all_blocks()):
+                self._outline.add_rows(batch)
             self._outline.add_samples(self._all_samples())
         return self._outline
 
@@ -100,17 +107,21 @@ class Result:
         return directory
 
     def _write_tables(self, directory: Path) -> dict[str, Any]:
-        if self._rows is None or self._samples is None:
-            sources = [self._stored(name) for name in (folder.SIGNALS, folder.SAMPLES)]
-            record = folder.prepare(directory, self.scenario, self._exports)
-            for source in sources:
-                shutil.copyfile(source, directory / source.name)
+        if self._blocks is None or self._samples is None:
+            assert self._stream is not None
+            self._stored(folder.SAMPLES)  # it raises before anything is cleared out
+            stream = Stream(directory, self.scenario, self._columns, self._exports)
+            stream.copy_from(self._stream)
         else:
-            record = folder.prepare(directory, self.scenario, self._exports)
-            stream = Stream(directory, self._columns)
-            stream.add_rows(self._rows)
+            stream = Stream(directory, self.scenario, self._columns, self._exports)
+            for block in self._blocks:
+                stream.add_rows(block)
             stream.add_samples(self._samples)
-        return record
+            stream.close()
+        # The stored scenario of a loaded result may have been edited.
+        self.summary.pop("signals", None)
+        self.summary |= folder.layout(self.scenario, len(self._columns))
+        return stream.scenario_record
 
     def save_mat(self, path: str | Path) -> Path:
         """Write the signals as a Modelica result file, which OMEdit and Dymola open."""
@@ -150,9 +161,12 @@ def load_result(directory: str | Path) -> Result:
     summary = folder.read_summary(directory)
     scenario = folder.read_scenario(directory, summary)
     unfinished = summary["status"] == "interrupted"
-    columns, rows = tables.read_signals(directory / folder.SIGNALS, unfinished)
-    present = set(columns)
-    if missing := [name for name in Columns(scenario).names if name not in present]:
-        raise tables.damaged(directory / folder.SIGNALS, f"it has no column {missing[0]!r}")
+    path, record = directory / folder.signals_file(summary), summary.get("signals")
+    columns, rows = tables.read_signals(path, unfinished)
+    if isinstance(record, dict):
+        if isinstance(count := record.get("columns"), int) and len(columns) < count:
+            raise folder.damaged(path, f"it has {len(columns)} of the run's {count} columns")
+    elif missing := next(filterfalse(set(columns).__contains__, Columns(scenario).names), None):
+        raise folder.damaged(path, f"it has no column {missing!r}")
     samples = tables.read_samples(directory / folder.SAMPLES, unfinished)
     return Result(scenario, summary, columns, rows, samples)

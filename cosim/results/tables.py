@@ -1,9 +1,11 @@
-"""The CSV files: UTF-8, LF line ends, and the shortest digits that give back the same double."""
+"""A folder's tables. CSV is UTF-8 with LF, and the shortest digits that give back each double."""
 
 import csv
-import io
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import shutil
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,9 @@ import orjson
 
 from cosim.errors import InputError
 from cosim.files import replacing
-from cosim.results import folder
+from cosim.results import folder, parquet
+from cosim.results.folder import damaged
+from cosim.scenario.schema import Scenario
 from pycontrol.protocol import Floats
 
 Sample = Mapping[str, Any]
@@ -44,21 +48,16 @@ def header_line(columns: Iterable[str]) -> bytes:
     return b",".join(map(_text_field, columns)) + b"\n"
 
 
-def chunks(values: Floats) -> Iterator[Floats]:
-    """Runs of rows so small that their temporary arrays reuse memory and stay in the cache."""
-    rows = max(1, _VALUES_PER_CHUNK // values.shape[1])
-    for start in range(0, len(values), rows):
-        yield values[start : start + rows]
-
-
-def number_lines(block: Floats) -> bytes:
-    """One CSV line per row of a non-empty block."""
-    if not np.isfinite(block).all():  # JSON would turn both nan and inf into null
-        return "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).encode()
-    # Adding zero turns -0.0 into 0.0.
-    rows = np.ascontiguousarray(block + 0.0)
+def number_lines(block: Floats) -> Iterator[bytes]:
+    """The CSV lines of a block, some at a time."""
+    count = max(1, _VALUES_PER_CHUNK // block.shape[1])
     dumps, option = orjson.dumps, orjson.OPT_SERIALIZE_NUMPY
-    return b"\n".join([dumps(row, option=option)[1:-1] for row in rows]) + b"\n"
+    for start in range(0, len(block), count):
+        rows = np.add(block[start : start + count], 0.0, order="C")  # turns -0.0 into 0.0
+        if np.isfinite(rows).all():
+            yield b"\n".join([*(memoryview(dumps(row, option=option))[1:-1] for row in rows), b""])
+        else:  # JSON would turn both nan and inf into null
+            yield "".join(",".join(map(repr, row)) + "\n" for row in rows.tolist()).encode()
 
 
 def sample_columns(samples: Iterable[Sample], known: Sequence[str] = ()) -> list[str]:
@@ -70,53 +69,60 @@ def sample_columns(samples: Iterable[Sample], known: Sequence[str] = ()) -> list
     return [*keys, "flags"]
 
 
-def sample_line(sample: Sample, columns: Sequence[str]) -> bytes:
-    """A line of samples.csv. A value that is missing or not finite is an empty cell."""
-    numbers = orjson.dumps([sample.get(key) for key in columns[:-1]], default=float)
-    return numbers[1:-1].replace(b"null", b"") + b"," + _text_field(sample["flags"]) + b"\n"
+def sample_lines(samples: Sequence[Sample], columns: Sequence[str]) -> bytes:
+    """Lines of samples.csv. A value that is missing or not finite is an empty cell."""
+    keys = columns[:-1]
+    numbers = orjson.dumps([list(map(sample.get, keys)) for sample in samples], default=float)
+    lines = numbers[2:-2].replace(b"null", b"").split(b"],[")
+    flags = [sample["flags"] for sample in samples]
+    ends = {text: b"," + _text_field(text) + b"\n" for text in set(flags)}
+    return b"".join([line + ends[text] for line, text in zip(lines, flags, strict=False)])
 
 
-def damaged(path: Path, problem: str) -> InputError:
-    return InputError(f"{path}: {problem}. If it was edited, run the scenario again to restore it.")
-
-
-def _open_table(path: Path, unfinished: bool) -> tuple[list[str], io.StringIO]:
+@contextmanager
+def _open_table(path: Path, unfinished: bool) -> Iterator[tuple[list[str], Iterator[str]]]:
     """The header and the lines after it. An unfinished run may have cut its last line short."""
     try:
-        text = path.read_bytes().decode("utf-8-sig")
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            columns = [unescape_cell(cell) for cell in next(csv.reader(file), [])]
+            if columns[:1] != ["time"]:
+                raise damaged(
+                    path, "line 1 is not a comma-separated header that starts with 'time'"
+                )
+            yield columns, (line for line in file if line[-1] in "\r\n" or not unfinished)
     except OSError as error:
         raise InputError(f"{path}: cannot read it ({error.strerror}).") from error
     except UnicodeDecodeError as error:
         raise damaged(path, "it is not UTF-8 text") from error
-    stream = io.StringIO(text, newline="")
-    columns = [unescape_cell(cell) for cell in next(csv.reader(stream), [])]
-    if columns[:1] != ["time"]:
-        raise damaged(path, "line 1 is not a comma-separated header that starts with 'time'")
-    body = stream.read()
-    return columns, io.StringIO(body[: body.rfind("\n") + 1] if unfinished else body, newline=None)
 
 
 def read_signals(path: Path, unfinished: bool = False) -> tuple[list[str], Floats]:
-    columns, body = _open_table(path, unfinished)
-    if not body.getvalue().strip():
-        return columns, np.empty((0, len(columns)))
-    try:
-        values = np.loadtxt(body, delimiter=",", quotechar='"', comments=None, ndmin=2)
-    except ValueError as error:
-        raise damaged(path, str(error).partition("; use")[0].rstrip(".")) from error
+    """The columns and the rows of results.csv or results.parquet."""
+    if path.name == folder.PARQUET:
+        partial = path.with_name(folder.PARTIAL)
+        waiting = unfinished and partial.is_file()
+        return parquet.read_partial(partial) if waiting else parquet.read(path)
+    with _open_table(path, unfinished) as (columns, lines):
+        if (first := next((line for line in lines if not line.isspace()), None)) is None:
+            return columns, np.empty((0, len(columns)))
+        try:
+            body = chain([first], lines)
+            values = np.loadtxt(body, delimiter=",", quotechar='"', comments=None, ndmin=2)
+        except ValueError as error:
+            raise damaged(path, str(error).partition("; use")[0].rstrip(".")) from error
     if values.shape[1] != len(columns):
         raise damaged(path, f"the header has {len(columns)} columns, the rows {values.shape[1]}")
     return columns, values
 
 
 def read_samples(path: Path, unfinished: bool = False) -> list[Sample]:
-    columns, body = _open_table(path, unfinished)
-    if columns[-1] != "flags":
-        raise damaged(path, "its last column is not 'flags'")
-    try:
-        return [parse_sample(columns, cells) for cells in csv.reader(body) if cells]
-    except ValueError as error:
-        raise damaged(path, f"a row does not fit the header ({error})") from error
+    with _open_table(path, unfinished) as (columns, lines):
+        if columns[-1] != "flags":
+            raise damaged(path, "its last column is not 'flags'")
+        try:
+            return [parse_sample(columns, cells) for cells in csv.reader(lines) if cells]
+        except ValueError as error:
+            raise damaged(path, f"a row does not fit the header ({error})") from error
 
 
 def parse_sample(columns: Sequence[str], cells: Sequence[str]) -> Sample:
@@ -132,28 +138,45 @@ def parse_sample(columns: Sequence[str], cells: Sequence[str]) -> Sample:
 
 
 class Stream:
-    """Appends to a folder's two tables. No file stays open, so a kill loses nothing written."""
+    """Starts a result in a folder, and appends to its two tables.
 
-    def __init__(self, directory: Path, columns: Sequence[str]) -> None:
+    No file stays open, so a kill loses nothing written. Files in `keep` are not cleared out.
+    """
+
+    def __init__(
+        self,
+        directory: Path,
+        scenario: Scenario,
+        columns: Sequence[str],
+        keep: Collection[Path] = (),
+    ) -> None:
         self.directory = directory.absolute()
-        self._signals = self.directory / folder.SIGNALS
+        head = folder.layout(scenario, len(columns))
+        self.signals = self.directory / folder.signals_file(head)
+        self._partial = None
+        if self.signals.name == folder.PARQUET:
+            parquet.require(self.signals)
+            self._partial = self.directory / folder.PARTIAL
+        self.scenario_record = folder.prepare(directory, scenario, head, keep)
         self._samples = self.directory / folder.SAMPLES
         self._sample_columns = sample_columns([])
         self._sample_keys: set[str] = set()
         self._stamp: object = None
-        self._signals.write_bytes(header_line(columns))
+        header = parquet.partial_header if self._partial else header_line
+        (self._partial or self.signals).write_bytes(header(columns))
         self._samples.write_bytes(header_line(self._sample_columns))
 
     def add_rows(self, block: Floats) -> None:
-        with self._signals.open("ab") as file:
-            for chunk in chunks(block):
-                file.write(number_lines(chunk))
+        with (self._partial or self.signals).open("ab") as file:
+            file.writelines([parquet.doubles(block)] if self._partial else number_lines(block))
 
     def add_samples(self, samples: Sequence[Sample]) -> None:
-        if any(not sample.keys() <= self._sample_keys for sample in samples):
+        if not all(map(self._sample_keys.issuperset, samples)):
             self._widen(sample_columns(samples, self._sample_columns))
+        count = max(1, _VALUES_PER_CHUNK // len(self._sample_columns))
         with self._samples.open("ab") as file:
-            file.writelines(sample_line(sample, self._sample_columns) for sample in samples)
+            for start in range(0, len(samples), count):
+                file.write(sample_lines(samples[start : start + count], self._sample_columns))
 
     def _widen(self, columns: list[str]) -> None:
         """Rewrite samples.csv with more columns: a controller may report new ones at any time."""
@@ -167,15 +190,24 @@ class Stream:
             new.write(header_line(columns))
             for cells in rows:
                 sample = parse_sample(self._sample_columns, cells)
-                new.write(sample_line(sample, columns))
+                new.write(sample_lines([sample], columns))
         self._sample_columns, self._sample_keys = columns, set(columns)
 
+    def copy_from(self, other: "Stream") -> None:
+        """In place of adding to the tables and closing them."""
+        for name in (self.signals.name, folder.SAMPLES):
+            shutil.copyfile(other.stored(name), self.directory / name)
+        if self._partial:
+            self._partial.unlink()
+
     def close(self) -> None:
+        if self._partial:
+            parquet.convert(self._partial, self.signals)
         self._stamp = self._current_stamp()
 
     def _current_stamp(self) -> object:
         try:
-            states = [path.stat() for path in (self._signals, self._samples)]
+            states = [path.stat() for path in (self.signals, self._samples)]
         except OSError:
             return None
         return [(state.st_size, state.st_mtime_ns) for state in states]

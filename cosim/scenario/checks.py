@@ -7,6 +7,7 @@ faulty number is NaN and any other faulty value is None, and neither raises a se
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from typing import Any
 from cosim.components import KINDS, regfm, terminals
 from cosim.components.external import PARTS
 from cosim.components.fault import Fault
+from cosim.errors import InputError
 from cosim.messages import Place, Problem, listed, shown, suggestion
-from cosim.scenario import comms, limits, topology
+from cosim.scenario import comms, limits, recording, topology
 from cosim.scenario.aliases import spelling
+from cosim.scenario.columns import Columns
 from cosim.scenario.tables import BETAS, MODES, Tables
 
 Problems = Iterator[Problem]
@@ -311,6 +314,15 @@ def sizes(scenario: Tables) -> Problems:
         yield Problem(("comms", "graph"), f'{text}; use "exponential"')
 
 
+def recorded_columns(scenario: Tables) -> Problems:
+    """A class of the user's may add columns, so then the run checks, once that is compiled."""
+    if not scenario.simulation.record or any(any(scenario.rows(part)) for part in PARTS):
+        return
+    if all(known(row.name) for table in KINDS for row in getattr(scenario, table)):
+        with suppress(InputError):  # two columns of one name, which the run reports
+            yield from recording.choose(scenario.simulation.record, Columns(scenario).names)[1]
+
+
 CHECKS = (
     unique_names,
     bus_references,
@@ -321,4 +333,5 @@ CHECKS = (
     control,
     communication,
     sizes,
+    recorded_columns,
 )

@@ -44,11 +44,23 @@ _Shape = Literal["exponential", "directed_ring", "ring", "star", "complete", "el
 Shape = Annotated[_Shape, one_of(*get_args(_Shape))]
 Partition = Annotated[Literal["plant", "split"], one_of("plant", "split")]
 Compiler = Annotated[Literal["embedded", "openmodelica"], one_of("embedded", "openmodelica")]
+OutputFormat = Annotated[Literal["csv", "parquet"], one_of("csv", "parquet")]
 Auto = Annotated[
     Annotated[float, Field(gt=0)] | Literal["auto"], BeforeValidator(fields.positive_or_auto)
 ]
 Demand = Annotated[float | tuple[tuple[float, float], ...] | None, BeforeValidator(fields.demand)]
 Links = Annotated[tuple[tuple[str, str], ...], BeforeValidator(fields.name_pairs)]
+
+
+def _patterns(value: Any) -> tuple[str, ...]:
+    items = fields.plain(value)
+    try:
+        return tuple(map(fields.text, items if isinstance(items, list | tuple) else [items]))
+    except ValueError as error:
+        raise ValueError(f'must be patterns such as ["*.V", "g1.*"]; each {error}') from None
+
+
+Patterns = Annotated[tuple[str, ...], BeforeValidator(_patterns)]
 
 
 class System(Table):
@@ -154,6 +166,14 @@ class Simulation(Table):
     tolerance: Tolerance = key(1e-6, "", "The solver's relative tolerance.")
     partition: Partition = key("plant", "", "One FMU, or the network and each inverter apart.")
     compiler: Compiler = key("embedded", "", "What compiles the Modelica model.")
+    record: Patterns | None = key(
+        None,
+        "",
+        '[The columns to keep](results.md#choosing-what-is-recorded), such as `["*.V"]`; else all.',
+    )
+    output_format: OutputFormat | None = key(
+        None, "", "Whether the rows go to results.csv, as when unset, or to results.parquet."
+    )
 
 
 class _Head(Table):

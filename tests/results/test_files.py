@@ -242,7 +242,7 @@ def test_an_output_folder_that_is_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("summary.json", '{"format": 2, "status": "ok"}', "format 2 is newer"),
+        ("summary.json", '{"format": 3, "status": "ok"}', "format 3 is newer"),
         ("summary.json", "[]", "not a run's summary"),
         ("summary.json", "{", "not valid JSON"),
         ("results.csv", "time,a\n0,x\n", "results.csv: could not convert"),

@@ -22,9 +22,21 @@ def command(
         float | None,
         typer.Option(metavar="FACTOR", help="Keep to this multiple of the wall clock's speed."),
     ] = None,
+    record: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PATTERN",
+            help="Keep these columns, such as '*.V', or leave out those after a '!'. Repeatable.",
+        ),
+    ] = None,
+    output_format: Annotated[
+        str | None,
+        typer.Option("--format", metavar="csv|parquet", help="The kind of file for the rows."),
+    ] = None,
 ) -> None:
     """Simulate a scenario, and write its results and a report."""
-    loaded = load_scenario(scenario, settings)
+    flags = {"simulation.record": record, "simulation.output_format": output_format}
+    loaded = load_scenario(scenario, settings, flags)
     from cosim.results.folder import MAT, protect_input
     from cosim.simulation import simulate
 

@@ -3,6 +3,7 @@
 from base64 import b64encode
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from pycontrol.protocol import Floats
 Summary = Mapping[str, Any]
 
 _EVENTS_PER_TIP = 8
+_MOST_VALUES = 800_000  # of the curves in a page, which take 4 MB
+_EXTREME_CURVES = 25  # that a plot keeps at each end, in a page that would have more
 _TILES = (
     "frequency_nadir_hz",
     "frequency_peak_hz",
@@ -37,14 +40,17 @@ _HEADLINES = {
 
 
 def write_run_report(outline: Outline, summary: Summary, path: Path) -> None:
-    scenario, plots = outline.quantities.scenario, panels(outline, summary.get("units", {}))
+    scenario, wholes = outline.quantities.scenario, panels(outline, summary.get("units", {}))
+    large = sum(plot.values.size for plot in wholes) > _MOST_VALUES
+    plots = [_extreme(plot) if large else plot for plot in wholes]
     context = _overview(outline, summary) | {
         "panels": plots,
+        "partial": outline.partial,
         "crowded": sorted({n for p in plots if len(p.names) > len(COLOURS) for n in p.names}),
         "rows_per_bucket": outline.rows_per_bucket,
         "events": sorted(scenario.event, key=lambda event: event.time),
         "network": graphs.network(outline),
-        "communication": graphs.communication(scenario),
+        "communication": graphs.communication(scenario, outline.quantities.changes),
         "analysis": summary.get("analysis"),
         "flattened": _flattened,
         "provenance": [
@@ -54,7 +60,7 @@ def write_run_report(outline: Outline, summary: Summary, path: Path) -> None:
     data = {
         "colours": COLOURS,
         "events": _event_tips(scenario, summary.get("incidents", ())),
-        "panels": [_panel_data(panel) for panel in plots],
+        "panels": list(map(_panel_data, plots, wholes)),
     }
     page.write_page(path, "run", context, data)
 
@@ -141,8 +147,23 @@ def _packed(values: Floats) -> dict[str, Any]:
     return {"rows": len(values), "offset": offset, "data": b64encode(singles).decode()}
 
 
-def _panel_data(panel: Panel) -> dict[str, Any]:
+def _extreme(panel: Panel) -> Panel:
+    """The plot with only the curves that reach lowest and highest, if it has many more."""
+    if len(panel.names) <= 2 * _EXTREME_CURVES:
+        return panel
+    low, high = (ranks[:_EXTREME_CURVES] for ranks in panel.ranked())
+    note = (
+        f"{panel.note} The shading covers all {len(panel.names):,} curves; this page holds only "
+        f"the {_EXTREME_CURVES} that reach lowest and the {_EXTREME_CURVES} that reach highest."
+    )
+    return replace(panel.only(sorted({*low, *high})), note=note)
+
+
+def _panel_data(panel: Panel, whole: Panel) -> dict[str, Any]:
+    edges = (join.reduce(whole.values, axis=1) for join in (np.fmin, np.fmax))
     return {
+        "count": len(whole.names),
+        "envelope": None if panel is whole else _packed(np.column_stack(list(edges))),
         "key": panel.key,
         "unit": panel.unit,
         "names": panel.names,

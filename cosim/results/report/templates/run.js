@@ -23,7 +23,11 @@ function area(x, low, high, name, fillcolor, shape) {
 }
 
 // Many curves: their range, and all of them as one faint trace if that stays quick to draw.
-function crowd({ times, curves }) {
+// A large run's page has the range of all, and only the extreme curves.
+function crowd({ times, curves, count, envelope }) {
+  const name = `all ${count}`;
+  const shaded = (low, high) => area(times, low, high, name, "rgba(138, 148, 160, 0.18)");
+  if (envelope) return shaded(...unpack(envelope));
   const low = new Float64Array(times.length).fill(NaN);
   const high = low.slice();
   for (const curve of curves) {
@@ -32,8 +36,7 @@ function crowd({ times, curves }) {
       if (value > high[row] || Number.isNaN(high[row])) high[row] = value;
     });
   }
-  const name = `all ${curves.length}`;
-  const traces = area(times, low, high, name, "rgba(138, 148, 160, 0.18)");
+  const traces = shaded(low, high);
   const stride = times.length + 1;
   if (stride * curves.length > MAX_CROWD_POINTS) return traces;
   const x = new Float64Array(stride * curves.length).fill(NaN);
@@ -75,7 +78,7 @@ function curveTraces(panel, column, color, remark = "") {
 }
 
 function curveChoice(panel) {
-  if (panel.names.length <= data.colours.length) {
+  if (panel.count <= data.colours.length) {
     return panel.names.flatMap((_, column) => curveTraces(panel, column, data.colours[column]));
   }
   panel.crowd ??= crowd(panel);
