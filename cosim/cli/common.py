@@ -38,7 +38,7 @@ def load_scenario(
 
     scenario = load(source)
     values = parse_settings(scenario, settings)
-    values |= {key: value for key, value in (flags or {}).items() if value}
+    values |= {key: value for key, value in (flags or {}).items() if value not in (None, [])}
     return scenario.with_values(values) if values else scenario
 
 

@@ -170,7 +170,9 @@ def _equipment(outline: Outline) -> Iterator[Panel]:
 
 def _others(outline: Outline, own_units: Mapping[str, str]) -> Iterator[Panel]:
     """A plot for each further output, with a curve for each component that has it."""
-    units = unit_of(outline, own_units) if outline.others else {}
+    if not outline.others:
+        return
+    units = unit_of(outline, own_units)
     alike: dict[str, dict[str, int]] = defaultdict(dict)
     scenario = outline.quantities.scenario
     shown = {f"{u.name}.{signal}" for u in scenario.utility for signal in ("P", "p_set", "delta")}

@@ -55,8 +55,8 @@ class Result:
 
     def _all_blocks(self) -> list[Floats]:
         if self._blocks is None:
-            name = folder.signals_file(self.summary)
-            self._blocks = [tables.read_signals(self._stored(name))[1]]
+            assert self._stream is not None
+            self._blocks = [tables.read_signals(self._stored(self._stream.signals.name))[1]]
         return self._blocks
 
     def _all_samples(self) -> list[Sample]:

@@ -19,7 +19,6 @@ from cosim.errors import InputError
 from cosim.messages import Place, Problem, listed, shown, suggestion
 from cosim.scenario import comms, limits, recording, topology
 from cosim.scenario.aliases import spelling
-from cosim.scenario.columns import Columns
 from cosim.scenario.tables import BETAS, MODES, Tables
 
 Problems = Iterator[Problem]
@@ -318,6 +317,8 @@ def recorded_columns(scenario: Tables) -> Problems:
     """A class of the user's may add columns, so then the run checks, once that is compiled."""
     if not scenario.simulation.record or any(any(scenario.rows(part)) for part in PARTS):
         return
+    from cosim.scenario.columns import Columns  # it brings NumPy, which loading can do without
+
     if all(known(row.name) for table in KINDS for row in getattr(scenario, table)):
         with suppress(InputError):  # two columns of one name, which the run reports
             yield from recording.choose(scenario.simulation.record, Columns(scenario).names)[1]

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from fnmatch import translate
+from functools import cached_property
 
 from cosim.errors import InputError
 from cosim.messages import Problem, fold, listed, nearest, sentence, shown
@@ -30,18 +31,27 @@ class _Names:
         The name of a column or of a component is taken as it is, whatever characters it has.
         Letter case and stray spaces count only if the pattern matches something with them.
         """
+        if found := self._exactly(pattern):
+            return found
+        loose, spellings = self._folded
+        return [column for name in loose._exactly(fold(pattern)) for column in spellings[name]]
+
+    def _exactly(self, pattern: str) -> list[str]:
         if pattern in self._all:
             return [pattern]
         owner, _, signal = pattern.rpartition(".")
         if owner in self._of:
             fits = re.compile(translate(signal)).match
-            if found := [column for column in self._of[owner] if fits(column, len(owner) + 1)]:
-                return found
-            pattern = re.sub(r"[*?\[]", r"[\g<0>]", owner) + "." + signal
-        if found := list(filter(re.compile(translate(pattern)).match, self._all)):
-            return found
-        fits = re.compile(translate(fold(pattern))).match
-        return [column for column in self._all if fits(fold(column))]
+            return [column for column in self._of[owner] if fits(column, len(owner) + 1)]
+        return list(filter(re.compile(translate(pattern)).match, self._all))
+
+    @cached_property
+    def _folded(self) -> tuple["_Names", dict[str, list[str]]]:
+        """The names without their case and stray spaces, and the columns that each stands for."""
+        spellings = defaultdict(list)
+        for column in self._all:
+            spellings[fold(column)].append(column)
+        return _Names(list(spellings)), spellings
 
     def hint(self, pattern: str) -> str:
         """What to write in place of a pattern that matches nothing."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cosim.results import recorder
+from cosim.results.report import run
 from tests.results.helpers import OMEGA, chain, event, record, rows_of
 
 TIMES = np.arange(201) / 20
@@ -92,6 +93,9 @@ def test_300_units_keep_their_peaks_in_a_small_page(tmp_path, open_report, monke
     rows = rows_of(scenario, times, signals | {"g5.omega": OMEGA + 0.1})
     result = record(scenario, rows, directory=tmp_path, block=250)
     monkeypatch.setattr("cosim.results.tables.read_signals", pytest.fail)
+    extreme = run._extreme  # one plot is drawn as those of a larger grid are
+    monkeypatch.setattr(run, "_MOST_VALUES", 0)
+    monkeypatch.setattr(run, "_extreme", lambda p: extreme(p) if p.key == "bus_voltage" else p)
     result.save(tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 12e6
     page = open_report(tmp_path / "report.html")
@@ -99,7 +103,8 @@ def test_300_units_keep_their_peaks_in_a_small_page(tmp_path, open_report, monke
     assert set(frequency) == {"all 300", "g200 (lowest)", "g5 (highest)"}
     assert len(frequency["all 300"]) <= 400
     assert frequency["g200 (lowest)"].min() == pytest.approx(59.6, abs=1e-6)
-    assert curves(page, "bus_voltage")["b17 (highest)"].max() == pytest.approx(1.07)
+    voltage = curves(page, "bus_voltage")
+    assert voltage["b17 (highest)"].max() == pytest.approx(1.07) == voltage["all 300"].max()
     page.fill("#pick", "g42")
     page.press("#pick", "Tab")
     assert "g42" in curves(page, "frequency")

@@ -39,3 +39,11 @@ def test_a_gap_stays_a_gap():
     rows[256:512, 1] = np.nan
     kept = thinned(rows, 64, 100).rows()
     np.testing.assert_array_equal(np.isnan(kept[:, 1]), (kept[:, 0] >= 256) & (kept[:, 0] < 512))
+
+
+@pytest.mark.parametrize("block", [1, 5, 16, 90])
+def test_a_wide_table_is_thinned_as_its_columns_are_alone(block):
+    rows = noise(90).round(1)  # with ties
+    rows[20:45, 1] = rows[::3, 2] = np.nan
+    wide = thinned(np.tile(rows, 600), 12, block).rows()
+    np.testing.assert_array_equal(wide, np.tile(thinned(rows, 12, 7).rows(), 600))

@@ -33,6 +33,10 @@ def _radius(count: int) -> float:
     return round(min(11.0, max(2.0, 48 / math.sqrt(count or 1))), 1)
 
 
+def _evenly(count: int, most: int) -> list[int]:
+    return [round(place) for place in np.linspace(0, count - 1, min(count, most)).tolist()]
+
+
 def _points(scenario: Scenario) -> list[list[float]]:
     positions = bus_positions(scenario) - 0.5
     room = np.array([_WIDTH, _HEIGHT]) - 2 * _MARGIN
@@ -69,7 +73,7 @@ def _by_regions(outline: Outline) -> dict[str, Any]:
     place = {bus.name: number for number, bus in enumerate(scenario.bus)}
     ends = [(place[line.from_bus], place[line.to_bus]) for line in scenario.line]
     around = topology.neighbours(len(place), ends)
-    centres = np.linspace(0, len(place) - 1, _REGIONS).round().astype(int).tolist()
+    centres = _evenly(len(place), _REGIONS)
     region = topology.spread(around, {bus: number for number, bus in enumerate(centres)})
     for bus in (bus for bus in range(len(place)) if bus not in region):  # a network without one
         region |= topology.spread(around, {bus: len(centres)})
@@ -130,7 +134,7 @@ def _look(tables: Iterable[str], tip: list[str], low: float, high: float) -> dic
 
 
 def communication(scenario: Scenario, changes: Iterable[Change] = ()) -> dict[str, Any]:
-    """The agents on a circle. Of a very dense graph, an even selection of the links is drawn."""
+    """The agents on a circle. Of very many agents or links, an even selection is drawn."""
     names, links, switched = comms.agents(scenario), comms.links(scenario), _switched(changes)
     count, centre = len(names), complex(_WIDTH, _HEIGHT) / 2
     points = centre - 1j * (_HEIGHT / 2 - _MARGIN) * np.exp(2j * np.pi * np.arange(count) / count)
@@ -144,12 +148,12 @@ def communication(scenario: Scenario, changes: Iterable[Change] = ()) -> dict[st
             "kind": tables[agent],
             "tip": f"{name}: sends to {told[agent]}, hears {heard[agent]}",
         }
-        for agent, (name, point) in enumerate(zip(names, points.tolist(), strict=True))
+        for agent in _evenly(count, count if count <= _MAX_BUSES else _REGIONS)
+        for name, point in [(names[agent], complex(points[agent]))]
     ]
     marked = {index for table, index in switched if table == "link" and index is not None}
-    drawn = np.linspace(0, len(links) - 1, min(len(links), _MAX_LINKS)).round().astype(int)
     paths: dict[str, list[str]] = defaultdict(list)
-    for row in sorted({*drawn.tolist(), *marked}):
+    for row in sorted({*_evenly(len(links), _MAX_LINKS), *marked}):
         start, end = points[links[row]].tolist()
         paths["switched" if row in marked else ""].append(_arc(start, end, _radius(count) + 2))
     few = count <= _MAX_LABELS
@@ -158,7 +162,8 @@ def communication(scenario: Scenario, changes: Iterable[Change] = ()) -> dict[st
         for kind, group in paths.items()
         for path in (group if few else ["".join(group)])
     ]
-    return _diagram(nodes, edges) | {"links": len(links), "drawn": sum(map(len, paths.values()))}
+    counts = {"agents": count, "links": len(links), "drawn": sum(map(len, paths.values()))}
+    return _diagram(nodes, edges) | counts
 
 
 def _arc(start: complex, end: complex, gap: float) -> str:
