@@ -25,6 +25,7 @@ Sample = Mapping[str, Any]
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 _VALUES_PER_CHUNK = 1 << 15  # 256 kB of doubles
+_BUFFER_BYTES = 1 << 17
 
 
 def escape_cell(text: str) -> str:
@@ -48,14 +49,16 @@ def header_line(columns: Iterable[str]) -> bytes:
     return b",".join(map(_text_field, columns)) + b"\n"
 
 
-def number_lines(block: Floats) -> Iterator[bytes]:
-    """The CSV lines of a block, some at a time."""
+def number_lines(block: Floats) -> Iterator[bytes | memoryview]:
+    """The CSV lines of a block, in pieces."""
     count = max(1, _VALUES_PER_CHUNK // block.shape[1])
     dumps, option = orjson.dumps, orjson.OPT_SERIALIZE_NUMPY
     for start in range(0, len(block), count):
         rows = np.add(block[start : start + count], 0.0, order="C")  # turns -0.0 into 0.0
         if np.isfinite(rows).all():
-            yield b"\n".join([*(memoryview(dumps(row, option=option))[1:-1] for row in rows), b""])
+            for row in rows:
+                yield memoryview(dumps(row, option=option))[1:-1]
+                yield b"\n"
         else:  # JSON would turn both nan and inf into null
             yield "".join(",".join(map(repr, row)) + "\n" for row in rows.tolist()).encode()
 
@@ -167,7 +170,7 @@ class Stream:
         self._samples.write_bytes(header_line(self._sample_columns))
 
     def add_rows(self, block: Floats) -> None:
-        with (self._partial or self.signals).open("ab") as file:
+        with (self._partial or self.signals).open("ab", _BUFFER_BYTES) as file:
             file.writelines([parquet.doubles(block)] if self._partial else number_lines(block))
 
     def add_samples(self, samples: Sequence[Sample]) -> None:
