@@ -16,7 +16,7 @@ from cosim.analysis.stability import Stability
 from cosim.analysis.summary import summarise
 from cosim.analysis.watch import Watch
 from cosim.master.loop import Master
-from cosim.master.sampling import default_controller
+from cosim.master.sampling import Isolated, default_controller
 from cosim.plant.build import Build
 from cosim.plant.opening import open_plant
 from cosim.results import Recorder, Result
@@ -62,7 +62,7 @@ class Run:
         columns = ["time", *self.columns.names]
         self._recorder = Recorder(self.scenario, columns, out, revisable=revisable)
         self._started = perf_counter()
-        controller = controller or default_controller(self.scenario)
+        controller = Isolated(controller) if controller else default_controller(self.scenario)
         self.watch = Watch(self._stability, self.columns, self._recorder, controller, self._known)
         plant = open_plant(self.build, self._stability.start.equilibrium)
         self.close = plant.close

@@ -80,10 +80,6 @@ class Admm(ABC):
         yield from ()
         return None
 
-    def progress(self) -> tuple[int, float]:
-        """This solve's iterations so far, and the last residual."""
-        return len(self.residuals), self.residuals[-1] if self.residuals else 0.0
-
     def begin(self) -> None:
         self.residuals, self.iterates, self.rounds = [], [], []
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pycontrol.admm import Settings, Status
 from pycontrol.dispatch import Offers
-from pycontrol.network import Steps
+from pycontrol.law import Outcome
 from pycontrol.perfect import PerfectNetwork
 from pycontrol.protocol import Floats, Ints
 
@@ -34,7 +34,7 @@ class _Compiled:
     def __init__(
         self, library: CDLL, network: PerfectNetwork, agents: Ints, settings: Settings
     ) -> None:
-        self.network, self._library, count = network, library, len(agents)
+        self._library, self._links, count = library, len(network.links), len(agents)
         data = np.zeros(5 * count + network.size)
         self._units, self._shares = data[: 5 * count].reshape(5, count), data[5 * count :]
         self._output = np.zeros(count)
@@ -47,15 +47,20 @@ class _Compiled:
         state.max_iterations = min(settings.max_iterations, 2**62)
         self._pointer = ctypes.byref(state)
 
-    def progress(self) -> tuple[int, float]:
-        state = self._state
-        return state.iterations, state.residual if state.iterations else 0.0
+    def _outcome(self, status: int) -> Outcome:
+        """Without a target. The solution is x, or the price."""
+        state, rounds = self._state, self._state.rounds
+        residual = state.residual if state.iterations else 0.0
+        figures = residual, state.iterations, rounds, rounds * self._links
+        return Outcome(_STATUSES[status], None, state.y, None, *figures)
 
 
 class CompiledVoltage(_Compiled):
     """As `VoltageAdmm`."""
 
-    x = common_u = 0.0
+    @property
+    def common_u(self) -> float:
+        return self._state.common_u
 
     def solve(
         self,
@@ -65,28 +70,20 @@ class CompiledVoltage(_Compiled):
         u: Floats,
         weights: Floats,
         slack: Floats,
-    ) -> Steps[Status]:
-        yield from ()
-        units, state = self._units, self._state
+    ) -> Outcome:
+        units = self._units
         units[0], units[1], units[2], units[3], units[4] = alpha, centre, u, weights, slack
-        status = self._library.solve_voltage(self._pointer, c_double(v_delta))
-        self.x, self.common_u, self.network.rounds = state.y, state.common_u, state.rounds
-        return _STATUSES[status]
+        return self._outcome(self._library.solve_voltage(self._pointer, c_double(v_delta)))
 
 
 class CompiledPrice(_Compiled):
     """As `PriceAdmm`."""
 
-    price = 0.0
-
     @property
     def output(self) -> Floats:
         return self._output.copy()
 
-    def solve(self, shares: Floats, offers: Offers) -> Steps[Status]:
-        yield from ()
-        units, state = self._units, self._state
+    def solve(self, shares: Floats, offers: Offers) -> Outcome:
+        units = self._units
         (units[0], units[1], units[2], units[3], units[4]), self._shares[:] = offers, shares
-        status = self._library.solve_dispatch(self._pointer)
-        self.price, self.network.rounds = state.y, state.rounds
-        return _STATUSES[status]
+        return self._outcome(self._library.solve_dispatch(self._pointer))

@@ -18,7 +18,7 @@ from pycontrol.dispatch_vector import VectorAdmm
 from pycontrol.groups import AgentGroup
 from pycontrol.law import Outcome, SampledLaw
 from pycontrol.network import Network, Steps, run_to_end
-from pycontrol.perfect import SMALL, PerfectNetwork
+from pycontrol.perfect import SMALL
 from pycontrol.protocol import Bools, Floats, Ints, Measurements
 from pycontrol.voltage import VoltageAdmm
 
@@ -26,7 +26,7 @@ FORMS: dict[str, Callable[[Network, Ints, Settings], DispatchAdmm]] = {
     "price": PriceAdmm,
     "vector": VectorAdmm,
 }
-Solver = TypeVar("Solver", VoltageAdmm | CompiledVoltage, DispatchAdmm | CompiledPrice)
+Solver = TypeVar("Solver", VoltageAdmm, DispatchAdmm)
 Ending = tuple[Status | None, Bools | None]
 
 
@@ -68,7 +68,7 @@ class Job(Generic[Solver]):
         `data` has each agent's present part of the quantity that the solution follows.
         """
         solver, network, self._data = self.solver, self.solver.network, data
-        rounds, iterations = network.rounds, solver.progress()[0] if self._running else 0
+        rounds, iterations = network.rounds, len(solver.residuals) if self.unfinished else 0
         network.deadline = math.inf if budget is None else rounds + budget
         self._running = self._running or self._concluded(solve)
         status, informed = None, None
@@ -76,16 +76,15 @@ class Job(Generic[Solver]):
             next(self._running)
         except StopIteration as end:
             (status, informed), self._running = end.value, None
-        done, residual = solver.progress()
-        if done or status:
-            self._residual = residual
+        if solver.residuals or status:
+            self._residual = solver.residuals[-1] if solver.residuals else 0.0
         return Outcome(
             status,
             target=None,
             solution=0.0,
             informed=None if informed is None else informed[self._agents],
             residual=self._residual,
-            iterations=done - iterations,
+            iterations=len(solver.residuals) - iterations,
             rounds=network.rounds - rounds,
             messages=(network.rounds - rounds) * len(network.links),
         )
@@ -102,7 +101,6 @@ class Job(Generic[Solver]):
 
         Acting leaves the error sum drift, and holding leaves sum (drift + move).
         """
-        assert isinstance(self.solver, VoltageAdmm | DispatchAdmm)  # the others are never late
         network, tolerance = self.solver.network, self.solver.tolerance
         rows = np.array([drift, self.solver.moves()])
         most_drift, most_move = yield from network.maximum(np.abs(rows))
@@ -152,13 +150,9 @@ class DistributedController(SampledLaw):
         self._channel = Channel(loss, delay, seed)
         self._budget = round_budget
         self._streams = 0
-        self._voltage_jobs: dict[AgentGroup, Job[VoltageAdmm | CompiledVoltage]] = {}
-        self._dispatch_jobs: dict[AgentGroup, Job[DispatchAdmm | CompiledPrice]] = {}
+        self._voltage_jobs: dict[AgentGroup, Job[VoltageAdmm] | CompiledVoltage] = {}
+        self._dispatch_jobs: dict[AgentGroup, Job[DispatchAdmm] | CompiledPrice] = {}
         self._surveys: dict[AgentGroup, Network] = {}
-
-    def _library(self, network: Network) -> CDLL | None:
-        simple = isinstance(network, PerfectNetwork) and self._budget is None
-        return self._rounds() if self._rounds and simple and network.size <= SMALL else None
 
     def _regroup(self, groups: list[AgentGroup]) -> list[AgentGroup]:
         """A group that the change did not touch keeps its jobs. The others start anew."""
@@ -174,6 +168,10 @@ class DistributedController(SampledLaw):
         self._streams += 1
         return connect(group.size, group.links, self._channel, self._streams)
 
+    def _library(self, group: AgentGroup) -> CDLL | None:
+        simple = self._channel.perfect and self._budget is None and group.size <= SMALL
+        return self._rounds() if self._rounds and simple else None
+
     def _maximum(self, group: AgentGroup, notes: Floats) -> Floats:
         """It takes a few rounds beside the two solves, and has no deadline."""
         if group not in self._surveys:
@@ -186,37 +184,47 @@ class DistributedController(SampledLaw):
 
     def _voltage(self, group: AgentGroup, now: Measurements) -> Outcome:
         units, own = now.gfm, group.gfm
-        beta_v, beta_q, r_v = (
-            np.asarray(values, float)[own] for values in (units.beta_v, units.beta_q, units.r_v)
-        )
-        premises = beta_v.tobytes(), beta_q.tobytes(), now.v_delta
+        keys = [
+            np.asarray(k, float)[own].tobytes() for k in (units.r_v, units.beta_v, units.beta_q)
+        ]
+        premises = *keys[1:], now.v_delta
         job = self._voltage_jobs.get(group)
-        if job is None or (job.unfinished and job.premises != premises):
+        if job is None or (isinstance(job, Job) and job.unfinished and job.premises != premises):
             setting: Any = self._connect(group), group.gfm_agents, self._settings
-            library = self._library(setting[0])
-            solver = CompiledVoltage(library, *setting) if library else VoltageAdmm(*setting)
-            job = self._voltage_jobs[group] = Job(solver, group.gfm_agents)
-        solver, job.premises = job.solver, premises
+            library = self._library(group)
+            job = self._voltage_jobs[group] = (
+                CompiledVoltage(library, *setting)
+                if library
+                else Job(VoltageAdmm(*setting), group.gfm_agents)
+            )
         alpha, centre = exact.voltage_terms(units)
-        data = np.zeros(group.size)
-        data[group.gfm_agents] = alpha = alpha[own]
-        scales = _voltage_scales(r_v.tobytes(), *premises[:2])
-        solve = solver.solve(alpha, centre[own], now.v_delta, units.u[own], *scales)
-        outcome = job.work(solve, data, self._budget)
-        outcome.solution = solver.x
+        problem = alpha[own], centre[own], now.v_delta, units.u[own], *_voltage_scales(*keys)
+        if isinstance(job, Job):
+            job.premises, data = premises, np.zeros(group.size)
+            data[group.gfm_agents] = alpha[own]
+            outcome = job.work(job.solver.solve(*problem), data, self._budget)
+            outcome.solution, common = job.solver.x, job.solver.common_u
+        else:
+            outcome, common = job.solve(*problem), job.common_u
         if outcome.status not in (None, "unconverged"):
-            outcome.target = self._relax(group, now, solver.common_u, solver.x)
+            outcome.target = self._relax(group, now, common, outcome.solution)
         return outcome
 
     def _dispatch(self, group: AgentGroup, shares: Floats, offers: Offers) -> Outcome:
         if group not in self._dispatch_jobs:
             setting: Any = self._connect(group), group.gfl_agents, self._settings
-            library = self._library(setting[0]) if self._form == "price" else None
-            solver = CompiledPrice(library, *setting) if library else FORMS[self._form](*setting)
-            self._dispatch_jobs[group] = Job(solver, group.gfl_agents)
+            library = self._library(group) if self._form == "price" else None
+            self._dispatch_jobs[group] = (
+                CompiledPrice(library, *setting)
+                if library
+                else Job(FORMS[self._form](*setting), group.gfl_agents)
+            )
         job = self._dispatch_jobs[group]
-        outcome = job.work(job.solver.solve(shares, offers), shares, self._budget)
-        outcome.solution = job.solver.price
+        if isinstance(job, Job):
+            outcome = job.work(job.solver.solve(shares, offers), shares, self._budget)
+            outcome.solution, output = job.solver.price, job.solver.output
+        else:
+            outcome, output = job.solve(shares, offers), job.output
         if outcome.status not in (None, "unconverged"):
-            outcome.target = job.solver.output
+            outcome.target = output
         return outcome

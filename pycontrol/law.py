@@ -99,16 +99,23 @@ class SampledLaw(ABC):
                 omega[own], voltage[own] = shifts
         return omega, voltage
 
-    def _relax(self, group: AgentGroup, now: Measurements, common: float, x: float) -> Floats:
+    def _relax(
+        self, group: AgentGroup, now: Measurements, common: float, x: float
+    ) -> Floats | float:
         """u_common + gain (x - u_common) + (1 - 1 / steps left) (u - u_common).
 
         Max and min consensus have told every agent whether the u differ, so all count alike.
         """
         u = now.gfm.u[group.gfm]
-        left = self._steps_left.pop(group, MERGING_SAMPLES)
-        if left > 1 and len(set(u.tolist())) > 1:
+        left, target = (
+            self._steps_left.pop(group, MERGING_SAMPLES),
+            common + now.gain * (x - common),
+        )
+        if set(u.tolist()) == {common}:
+            return target
+        if left > 1 and u.max() > u.min():
             self._steps_left[group] = left - 1
-        return common + now.gain * (x - common) + (1 - 1 / left) * (u - common)
+        return target + (1 - 1 / left) * (u - common)
 
     def _regroup(self, groups: list[AgentGroup]) -> list[AgentGroup]:
         """The groups to work with after a change of topology."""
@@ -121,7 +128,7 @@ class SampledLaw(ABC):
         u = np.array(now.gfm.u, dtype=float)
         p_min = np.minimum(gfl.p_min, gfl.p_max)
         p_ref = np.minimum(np.fmax(gfl.P_ref, p_min), gfl.p_max, dtype=float)
-        table = np.array([p_min, gfl.p_max, gfl.cost_a, gfl.cost_b, p_ref])
+        offers = p_min, gfl.p_max, gfl.cost_a, gfl.cost_b, p_ref.copy()
         voltage, dispatch, demand = [], [], 0.0
         self._survey_messages = 0
         held = [group for group in self._groups if self._holds(group, now)]
@@ -136,7 +143,11 @@ class SampledLaw(ABC):
                 voltage.append(self._voltage(group, now))
                 _apply(voltage[-1], u, group.gfm)
             if group.dispatches(now):
-                dispatch.append(self._dispatch(group, shares, Offers(*table.take(group.gfl, 1))))
+                dispatch.append(
+                    self._dispatch(
+                        group, shares, Offers(*[np.asarray(o, float)[group.gfl] for o in offers])
+                    )
+                )
                 _apply(dispatch[-1], p_ref, group.gfl)
         p_ref = np.minimum(np.maximum(p_ref, p_min), gfl.p_max)
         u[self._offline[0]], p_ref[self._offline[1]] = 0.0, 0.0

@@ -37,7 +37,10 @@ class Ramp:
             values = self.start if time < self.begin else self.target
             return Piece(values.copy(), np.zeros(len(values)))
         slopes = (self.target - self.start) / (self.end - self.begin)
-        return Piece(self.start + slopes * (time - self.begin), slopes)
+        moved = (
+            self.start.copy() if time == self.begin else self.start + slopes * (time - self.begin)
+        )
+        return Piece(moved, slopes)
 
 
 def clip(piece: Piece, low: Piece, high: Piece, instant: float) -> tuple[Piece, float]:

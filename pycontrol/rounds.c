@@ -144,7 +144,7 @@ EXPORT int solve_voltage(Solver *s, double v_delta) {
     const double u_max = maximum(u, m, 1), u_min = -maximum(u, m, -1);
     const double least_weight = -maximum(datum(s, 3), m, -1), slack = -maximum(datum(s, 4), m, -1);
     const double reach = larger(maximum(alpha, m, 1), maximum(alpha, m, -1));
-    s->iterations = 0, s->rounds += s->diameter;
+    s->iterations = 0, s->rounds = s->diameter;
     if (!isfinite(top - bottom + u_max - u_min - slack + reach - least_weight))
         return UNCONVERGED;
     s->tolerance = larger(s->asked_tolerance * smaller(slack, 1), 256 * DBL_EPSILON * reach);
@@ -298,7 +298,7 @@ static int iterate_dispatch(Solver *s) {
 }
 
 EXPORT int solve_dispatch(Solver *s) {
-    s->iterations = 0;
+    s->iterations = s->rounds = 0;
     if (!start_dispatch(s, 0))
         return UNCONVERGED;
     int status = iterate_dispatch(s);

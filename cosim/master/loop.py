@@ -206,9 +206,11 @@ class Master:
     def _lay_out(self, end: float) -> float:
         times = self._rows.take_before(end)
         self._room, self._filled, self._end = self._rows.reserve(times), 0, end
-        self._room[:] = np.nan  # the plant's time cannot tell whether a row at now was read
-        self._times = np.where(times <= self.time + instant(self.time), self.time, times)
-        self._time_list: list[float] = self._times.tolist()
+        if len(times):
+            self._room[:] = np.nan  # the plant's time cannot tell whether a row at now was read
+            times = np.where(times <= self.time + instant(self.time), self.time, times)
+        self._times = times
+        self._time_list: list[float] = times.tolist()
         return end
 
     def _run(self, count: int, until: float) -> None:

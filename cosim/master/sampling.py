@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from ctypes import CDLL
+from dataclasses import is_dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -65,6 +66,22 @@ def default_controller(scenario: Tables) -> DistributedController:
 
 def _rounds() -> CDLL:
     return library(Path(pycontrol.__file__).with_name("rounds.c"))
+
+
+class Isolated:
+    """A user's controller gets copies, which it may keep or change."""
+
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+
+    def update(self, measurements: Measurements) -> Targets:
+        return self._controller.update(_copied(measurements))
+
+
+def _copied(value: Any) -> Any:
+    if is_dataclass(value):
+        return type(value)(**{key: _copied(item) for key, item in vars(value).items()})  # type: ignore[misc]
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 class Sampler:

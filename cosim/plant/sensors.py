@@ -1,6 +1,7 @@
 """What the agents know at a sample: the plant's signals, and the settings in force."""
 
 import math
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,14 +19,15 @@ from pycontrol.protocol import (
     Meters,
 )
 
+_T = TypeVar("_T")
 _KEYS = {
     "gfm": ("r_v", "beta_v", "beta_q", "p_set", "q_set", "v_set"),
-    "gfl": ("p_min", "p_max", "cost_a", "cost_b", "cost_c", "p_set"),
+    "gfl": ("cost_a", "cost_b", "cost_c", "p_set"),
 }
 
 
 class Sensors:
-    """Every array that it gives is a copy, as a controller may keep or change it."""
+    """An array that it gives never changes, and may serve many samples. Do not write to one."""
 
     def __init__(self, conditions: Conditions, columns: Columns) -> None:
         self._conditions, self._columns = conditions, columns
@@ -45,58 +47,66 @@ class Sensors:
 
     def follow_conditions(self) -> None:
         """Call it after each change of the conditions, but for a linear profile's."""
-        conditions = self._conditions
-        self._settings: dict[str, dict[str, np.ndarray]] = {
-            table: {key: conditions[table, key] for key in keys}
+        conditions, control = self._conditions, self._conditions.scenario.control
+        gfm, gfl = (
+            {key: conditions[table, key].copy() for key in keys}
             | {"soc": np.full(len(conditions.commanded[table]), np.nan)}
             for table, keys in _KEYS.items()
-        }
-        self._settings["gfm"] |= droop_settings(conditions) | {
-            "island": conditions.islands("gfm"),
-            "commanded": conditions.commanded["gfm"],
-            "omega_shift": conditions.omega_shift,
-            "v_shift": conditions.v_shift,
-        }
+        )
+        gfm["v_set"] += conditions.v_shift * bool(conditions.equipped)
+        self._forming = (
+            gfm
+            | droop_settings(conditions)
+            | {
+                "island": conditions.islands("gfm"),
+                "commanded": conditions.commanded["gfm"].copy(),
+                "omega_shift": conditions.omega_shift.copy(),
+                "v_shift": conditions.v_shift.copy(),
+            }
+        )
         # A grid-following unit that takes no P* is, to the dispatch, a part of the load.
         islands = np.where(conditions.commanded["gfl"], conditions.islands("gfl"), OFFLINE)
-        self._settings["gfl"]["island"] = islands
-        self._links = conditions.live_links()
-        self._failed = tuple(np.flatnonzero(~conditions.communicating()).tolist())
+        self._following = gfl | {"island": islands}
+        for values in (*self._forming.values(), *self._following.values()):
+            values.flags.writeable = False
+        self._common = {
+            key: conditions.setting(key) for key in ("v_delta", "gain", "hold_below")
+        } | {
+            "links": conditions.live_links(),
+            "period": control.hold + control.ramp,
+            "failed": tuple(np.flatnonzero(~conditions.communicating()).tolist()),
+        }
 
     def measure(self, row: Floats, controls: Controls, time: float) -> Measurements:
         """From a row of the plant's signals."""
         conditions, columns = self._conditions, self._columns
-        gfm = {key: values.copy() for key, values in self._settings["gfm"].items()}
-        gfl = {key: values.copy() for key, values in self._settings["gfl"].items()}
         forming, following = row[self._gfm], row[self._gfl]
+        gfm = {"V": forming[0], "P": forming[1], "Qavg": forming[2], "V_bus": forming[4]}
+        gfm["slip"], gfm["u"] = forming[3] - self._nominal, controls.u
+        gfl = {"P": following[0], "V_bus": following[1], "P_ref": controls.P_ref}
         if self._stores:
             gfm["soc"], gfl["soc"] = (columns.spread(row, table, "soc") for table in _KEYS)
         if conditions.equipped:
-            gfm["v_set"] += conditions.v_shift
-            gfm["p_min"], gfm["p_max"] = conditions.power_limits("gfm", gfm["soc"])
-            gfl["p_min"], gfl["p_max"] = conditions.power_limits("gfl", gfl["soc"])
-        demand, control = conditions.setting("demand"), conditions.scenario.control
-        return Measurements(
-            time=time,
-            gfm=GfmUnits(
-                V=forming[0],
-                P=forming[1],
-                Qavg=forming[2],
-                slip=forming[3] - self._nominal,
-                V_bus=forming[4],
-                u=controls.u.copy(),
-                **gfm,
-            ),
-            gfl=GflUnits(P=following[0], V_bus=following[1], P_ref=controls.P_ref.copy(), **gfl),
-            v_delta=conditions.setting("v_delta"),
-            gain=conditions.setting("gain"),
-            demand=None if math.isnan(demand) else demand,
-            links=self._links.copy(),
-            meters=_meters(conditions, columns, row) if conditions.scenario.utility else NO_METERS,
-            hold_below=conditions.setting("hold_below"),
-            period=control.hold + control.ramp,
-            failed=self._failed,
-        )
+            gfm["p_min"], gfm["p_max"] = conditions.power_limits("gfm", gfm.get("soc"))
+        gfl["p_min"], gfl["p_max"] = conditions.power_limits("gfl", gfl.get("soc"))
+        demand = conditions.setting("demand")
+        now = {
+            "time": time,
+            "gfm": _made(GfmUnits, self._forming | gfm),
+            "gfl": _made(GflUnits, self._following | gfl),
+            "demand": None if math.isnan(demand) else demand,
+            "meters": _meters(conditions, columns, row)
+            if conditions.scenario.utility
+            else NO_METERS,
+        }
+        return _made(Measurements, self._common | now)
+
+
+def _made(kind: type[_T], fields: dict[str, Any]) -> _T:
+    """A frozen dataclass's own `__init__` would take longer than all the measuring."""
+    made = object.__new__(kind)
+    object.__setattr__(made, "__dict__", fields)
+    return made
 
 
 def droop_settings(conditions: Conditions) -> dict[str, np.ndarray]:

@@ -35,6 +35,17 @@ def assembly(tmp_path_factory):
     return assembly_of(tmp_path_factory.mktemp("model"), MODEL)
 
 
+def described(fmu):
+    variables = fmpy.read_model_description(str(fmu.directory)).modelVariables
+    return {variable.name: variable.valueReference for variable in variables}
+
+
+def test_the_index_agrees_with_the_description(assembly):
+    fmu = build(assembly)
+    expected = {name: k for name, k in described(fmu).items() if not name.startswith("der(")}
+    assert dict(fmu.references) == expected
+
+
 @contextmanager
 def instance(assembly, started=True):
     fmu = build(assembly)
@@ -45,7 +56,8 @@ def instance(assembly, started=True):
         if started:
             slave.enterInitializationMode()
             slave.exitInitializationMode()
-        yield slave, lambda *names: [fmu.references[name] for name in names]
+        references = described(fmu)
+        yield slave, lambda *names: [references[name] for name in names]
     finally:
         slave.freeInstance()
 
@@ -214,7 +226,7 @@ def _brought_to(assembly, kind, state):
 
 @pytest.mark.parametrize(("kind", "states"), [(FMU2Model, "iIectx"), (FMU2Slave, "iIsftx")])
 def test_every_call_that_the_standard_allows_succeeds(assembly, kind, states):
-    references = build(assembly).references
+    references = described(build(assembly))
     for allowed, calls in ALLOWED.items():
         for state, call in itertools.product(set(states) & set(allowed), calls):
             fmu = _brought_to(assembly, kind, state)

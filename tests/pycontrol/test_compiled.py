@@ -20,7 +20,7 @@ def compiled(**options):
 
 def solvers(controller):
     jobs = *controller._voltage_jobs.values(), *controller._dispatch_jobs.values()
-    return [type(job.solver) for job in jobs]
+    return [type(job) for job in jobs]
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -21,8 +21,11 @@ static void list_moving_inputs(Instance *s) {
 
 static void move_inputs(Instance *s, double t) {
     const double elapsed = t - s->state->expansion_time;
-    for (int i = 0; i < s->n_moving; i++)
-        s->known[s->moving[i]] = polynomial_at(s, s->moving[i], 0, elapsed);
+    for (int i = 0; i < s->n_moving; i++) {
+        const int k = s->moving[i], straight = !s->taylor[2][k] && !s->taylor[3][k];
+        s->known[k] = straight ? s->taylor[0][k] + s->taylor[1][k] * elapsed /* without dividing */
+                               : polynomial_at(s, k, 0, elapsed);
+    }
 }
 
 /* Expands the polynomials about the present time, so that their terms can be replaced. */
