@@ -39,7 +39,7 @@ class Assembly:
     spare_classes: tuple[ModelClass, ...] = ()
     """Classes to compile even if unused, so that similar assemblies share one binary."""
     optimisation: int = 3
-    """The C compiler's level for the classes. A low one suits a binary that serves a single study."""
+    """The C compiler's level for the classes. A low one suits a binary for a single study."""
 
     @classmethod
     def of_class(
