@@ -1,5 +1,6 @@
 """The `vpp` command. Each command imports what it needs only when it runs."""
 
+import gc
 import logging
 import os
 import pkgutil
@@ -42,6 +43,9 @@ def main() -> None:
     arguments = [word for word in sys.argv[1:] if word != "--debug"]
     # The matrices are small: BLAS threads only slow the start, and crawl on a busy machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and a large scenario make millions of lasting objects, which Python would keep
+    # searching for cycles.
+    gc.set_threshold(200_000)
     logging.getLogger("cosim").addHandler(MessageHandler())
     logging.getLogger("cosim.simulation").setLevel(logging.INFO)
     app(arguments, prog_name="vpp")

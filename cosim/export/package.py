@@ -113,6 +113,12 @@ def left_out(writer: ClosedLoop, model: str, also: str = "") -> Iterator[str]:
             f"{who} solve{s} both problems exactly, with no messages, which leaves out "
             f"{', '.join(dict.fromkeys(faults))}."
         )
+    run = writer.scenario.simulation
+    if keys := [key for key in ("record", "output_format") if getattr(run, key) is not None]:
+        yield (
+            f"{who} ignore{s} simulation.{' and '.join(keys)}: every output is there, and the "
+            "tool that simulates decides what it writes."
+        )
     if writer.may_lose_an_island():
         yield (
             f"{who} cannot de-energise an island whose last source a relay trips. The "

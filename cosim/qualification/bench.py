@@ -89,6 +89,7 @@ class Subject:
                 timed += [(s, f"{name}.p_set", first + s * (p_set - first)) for s in shares]
             rows.append(row | own | {"name": name, "bus": BUS})
         run = {"stop": stop, "output_step": step, "partition": "plant"}
+        whole["simulation"].pop("record", None)  # it names the study's columns, not the bench's
         data = {
             "name": test,
             "system": whole["system"] | {"network": "ac"},

@@ -13,6 +13,7 @@ from pyarrow.parquet import ParquetFile
 from typer.testing import CliRunner
 
 import cosim
+from cosim.analysis import frequency_envelope
 from cosim.cli import app
 from cosim.errors import InputError
 from cosim.results import Recorder, load_result, parquet, recorder
@@ -292,6 +293,12 @@ def test_a_large_grids_report_has_envelopes_extreme_curves_and_regions(tmp_path)
     np.testing.assert_allclose(low, -0.3501 * (np.arange(150) == 77), atol=1e-7)
     units = [int(count) for count in re.findall(r"\ngfm: (\d+)", text)]
     assert (len(units), sum(units), text.count("V from 0.9000")) == (300, 1100, 1)
+
+
+def test_the_envelope_names_a_column_that_it_lacks():
+    result = cosim.simulate(short("ring4_sharing", 1, record=["!*.delta"]))
+    with pytest.raises(InputError, match=r"needs g1\.delta, which simulation\.record left out"):
+        frequency_envelope(result)
 
 
 def test_a_sweep_keeps_the_recorded_columns(tmp_path):

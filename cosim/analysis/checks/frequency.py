@@ -106,10 +106,13 @@ def envelope(result: Result) -> dict[str, Floats]:
     assumptions = _assumptions(conditions) | {"the run has rows": not signals.empty}
     if missing := [text for text, met in assumptions.items() if not met]:
         raise InputError(f"{scenario.name}: Theorem 5 assumes that {missing[0]}.")
-    V, delta, omega, P = (
-        signals[[f"{unit.name}.{signal}" for unit in scenario.gfm]].to_numpy()
-        for signal in ("V", "delta", "omega", "P")
-    )
+    needed = [[f"{u.name}.{s}" for u in scenario.gfm] for s in ("V", "delta", "omega", "P")]
+    if missing := [name for names in needed for name in names if name not in signals]:
+        raise InputError(
+            f"{scenario.name}: the envelope needs {missing[0]}, which simulation.record left out. "
+            "Run again with V, delta, omega and P of every grid-forming unit."
+        )
+    V, delta, omega, P = (signals[names].to_numpy() for names in needed)
     swing = Swing(paper_model(conditions), V[0])
     if not swing.abscissa() < 0:
         raise InputError(f"{scenario.name}: Theorem 5 needs Lemma 3, which does not hold.")

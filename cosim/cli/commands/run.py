@@ -35,6 +35,9 @@ def command(
     ] = None,
 ) -> None:
     """Simulate a scenario, and write its results and a report."""
+    from cosim.compiler.build import begin_runtime
+
+    begin_runtime()
     flags = {"simulation.record": record, "simulation.output_format": output_format}
     loaded = load_scenario(scenario, settings, flags)
     from cosim.results.folder import MAT, protect_input

@@ -194,7 +194,8 @@ def _sheet(name: str, lines: list[str], certain: bool) -> Sheet:
 
 def _single_spaced(line: str) -> str:
     """A line of cells that blanks set apart, with a date and its clock time kept as one cell."""
-    return re.sub(r"(\d+[-./]\d+[-./]\d+) (?=\d+:)", r"\1T", " ".join(line.split()))
+    line = " ".join(line.split())
+    return re.sub(r"(\d+[-./]\d+[-./]\d+) (?=\d+:)", r"\1T", line) if ":" in line else line
 
 
 def _rows(lines: list[str], delimiter: str, start: int, end: int) -> Iterator[Row]:
