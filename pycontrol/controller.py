@@ -126,8 +126,8 @@ class DistributedController(SampledLaw):
     The controller keeps its iterates from sample to sample, so use a new one for each run.
     """
 
-    _rounds: Callable[[], CDLL] | None = None
-    """Gives the library of rounds.c, for small problems. The master sets it."""
+    _rounds: CDLL | None = None
+    """The library of rounds.c, for small problems. The master sets it."""
 
     def __init__(
         self,
@@ -170,7 +170,7 @@ class DistributedController(SampledLaw):
 
     def _library(self, group: AgentGroup) -> CDLL | None:
         simple = self._channel.perfect and self._budget is None and group.size <= SMALL
-        return self._rounds() if self._rounds and simple else None
+        return self._rounds if simple else None
 
     def _maximum(self, group: AgentGroup, notes: Floats) -> Floats:
         """It takes a few rounds beside the two solves, and has no deadline."""

@@ -60,7 +60,8 @@ def default_controller(scenario: Tables) -> DistributedController:
         seed=comms.seed,
         round_budget=budget,
     )
-    controller._rounds = _rounds
+    if control.enabled:
+        controller._rounds = _rounds()
     return controller
 
 

@@ -14,7 +14,7 @@ from tests.pycontrol.helpers import measurements, random_links, respond, with_gf
 
 def compiled(**options):
     controller = DistributedController(**options)
-    controller._rounds = _rounds
+    controller._rounds = _rounds()
     return controller
 
 
