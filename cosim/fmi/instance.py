@@ -70,6 +70,12 @@ class Instance(ABC):
         """Keep the last attempt."""
         self._on_trial, self._saved_time = False, None
 
+    def lend(self) -> "Instance":
+        """Itself with no trial open, for a caller that steps it and then sets its `time`."""
+        self._take_back()
+        self._saved_time = None
+        return self
+
     def assign(self, settings: Settings) -> None:
         """Change tunable parameters, or inputs that are not among the plan's."""
         self._take_back()

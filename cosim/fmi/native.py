@@ -78,7 +78,7 @@ class Native(ABC):
         self.plan, self.log, self.in_worker = plan, log, in_worker
         self.own_solver = plan.interface.kind == CO_SIMULATION
         self.failed = False
-        self._state = c_void_p()
+        self.state = c_void_p()
         name = plan.interface.identifier
         self.c = _load(self.wrappers[self.own_solver], plan.library, name)
         # Some FMUs keep the pointers to these texts.
@@ -115,15 +115,15 @@ class Native(ABC):
     def save(self) -> None:
         """Keep the FMU's state. The old one is freed first, as not every FMU can overwrite it."""
         self._free_state()
-        self.call(f"Get{self.state_name}", byref(self._state))
+        self.call(f"Get{self.state_name}", byref(self.state))
 
     def restore(self) -> None:
-        self.call(f"Set{self.state_name}", self._state)
+        self.call(f"Set{self.state_name}", self.state)
 
     def _free_state(self) -> None:
-        if self._state:
-            self.call(f"Free{self.state_name}", byref(self._state))
-            self._state.value = None
+        if self.state:
+            self.call(f"Free{self.state_name}", byref(self.state))
+            self.state.value = None
 
     def free(self, initialised: bool) -> None:
         if not self.failed:
@@ -131,6 +131,7 @@ class Native(ABC):
             if initialised:
                 self.function("Terminate")(self.handle)
         self.function("FreeInstance")(self.handle)
+        self.handle.value = None  # an ensemble may still point here
 
     def completed_step(self) -> bool:
         """Tell the FMU of an accepted integrator step, and say whether it wants an event there."""

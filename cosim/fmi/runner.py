@@ -40,7 +40,7 @@ class Runner(AbstractContextManager["Runner"]):
             resources=fmu.folder / "resources",
             **settings,
         )
-        self.label = label
+        self.label, self.in_process = label, timeout is None
         self.warnings: list[str] = []
         self._accepted = False
         self._closed = False
@@ -60,6 +60,10 @@ class Runner(AbstractContextManager["Runner"]):
     def accept(self) -> None:
         """Keep the last attempt. The news travels with the next request."""
         self._accepted = True
+
+    def lend(self) -> Any:
+        """The instance itself, which must be `in_process`."""
+        return self._request("lend")
 
     def assign(self, settings: Settings) -> None:
         self._request("assign", settings)

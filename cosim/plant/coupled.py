@@ -14,7 +14,7 @@ from cosim.components.external import FMU_PARAMETERS
 from cosim.components.terminals import EQUIVALENTS
 from cosim.errors import SimulationError
 from cosim.fmi.errors import FmuError
-from cosim.fmi.variables import Variable
+from cosim.fmi.variables import Settings, Variable
 from cosim.model.netlist import Row
 from cosim.model.parts import ADDED
 from cosim.plant.build import Build
@@ -23,6 +23,7 @@ from cosim.plant.frames import Frames
 from cosim.plant.interface import Controls
 from cosim.plant.network import LABEL, Network
 from cosim.plant.subsystems.binding import LONGEST_HOLD
+from cosim.plant.subsystems.fleet import WIDTH, Fleet
 from cosim.plant.subsystems.initialisation import Start
 from cosim.plant.subsystems.laws import Droop
 from cosim.plant.subsystems.progress import WarmUpProgress
@@ -55,15 +56,19 @@ class CoupledPlant(WarmedPlant):
 
     def _start(self, conditions: Conditions, point: OperatingPoint) -> Controls:
         """Warm up in negative time. If t = 0 comes too soon, begin again with more time."""
-        bindings = self._build.bindings.items()
+        build = self._build
+        known = {} if build.with_omc else self._of_controls(point.states)
+        known = {row: states for row, states in known.items() if row not in build.netlist.own}
         self._subsystems = [
-            Subsystem(*row, binding, conditions, point) for row, binding in bindings
+            Subsystem(*row, binding, conditions, point, known.get(row))
+            for row, binding in build.bindings.items()
         ]
+        warming = {(s.table, s.index): s.binding for s in self._subsystems if s.warms_up}
         self._progress = WarmUpProgress(0.0)
         # An FMU whose clock starts at 0 may end at its stop time, which must hold the run too.
         end = conditions.scenario.simulation.stop
         try:
-            for duration in durations(conditions, self._build.bindings):
+            for duration in durations(conditions, warming):
                 settled = self._warm_up(conditions, point, duration)
                 if settled and not settled.hurried:
                     break
@@ -104,32 +109,38 @@ class CoupledPlant(WarmedPlant):
         """Settle each unit at the declared equilibrium, and join them. None if it is too late."""
         for subsystem in self._subsystems:
             subsystem.begin(start)
-        for subsystem in self._subsystems:
+        warming = [subsystem for subsystem in self._subsystems if subsystem.warms_up]
+        for subsystem in warming:
             subsystem.warm_up(self._omega_nom)
-        self.time = math.floor(max(subsystem.unit.time for subsystem in self._subsystems)) + 1.0
+        self.time = math.floor(max((s.unit.time for s in warming), default=start.time)) + 1.0
         if self.time > -LEAST_TIME:
             return None
         u = point.controls.u.copy()
         for subsystem in self._subsystems:
             subsystem.release(self.time)
-            if subsystem.table == "gfm":
+            if subsystem.table == "gfm" and subsystem.warms_up:
                 subsystem.unit.turn_to(float(point.signals["gfm", "delta"][subsystem.index]))
                 u[subsystem.index] = subsystem.unit.command * subsystem.connected
         self._open_network(conditions, point)
-        self._stepper = Stepper(self._network, [s.unit for s in self._subsystems], self._tolerance)
+        self._fleet = Fleet([subsystem.unit for subsystem in self._subsystems])
+        self._stepper = Stepper(self._network, self._fleet, self._tolerance)
         self._lay_out_rows()
         self.rewind()
         return Controls(u, point.controls.P_ref)
 
     def _open_network(self, conditions: Conditions, point: OperatingPoint) -> None:
         apart = [(s.table, s.index, s.binding) for s in self._subsystems]
-        # The controls apart stand at their units' V, which has a Q limiter's part in it already.
-        limiters = tuple(self._name(t, k, "reactive.") for t, k, _ in apart)
+        # A control that was warmed up stands at its unit's V, with a Q limiter's part in it.
+        warmed = (s for s in self._subsystems if s.warms_up)
+        limiters = tuple(self._name(s.table, s.index, "reactive.") for s in warmed)
         states = {name: x for name, x in point.states.items() if not name.startswith(limiters)}
         model = self._build.main_model(conditions, replace(point, states=states))
         for subsystem in self._subsystems:
-            if isinstance(unit := subsystem.unit, TerminalUnit):
-                name = partial(self._name, subsystem.table, subsystem.index)
+            name = partial(self._name, subsystem.table, subsystem.index)
+            if not subsystem.warms_up:
+                driven = map(name, UNITS[subsystem.table].driven)
+                model.values.update(zip(driven, subsystem.unit.outputs(), strict=False))
+            elif isinstance(unit := subsystem.unit, TerminalUnit):
                 model.values.update({name(key): x for key, x in subsystem.equivalent().items()})
                 unit.raise_limit = partial(self._set_one, name("i_max"))
         self._network = Network(
@@ -160,7 +171,8 @@ class CoupledPlant(WarmedPlant):
         found = {}
         own: dict[Row, dict[int, Variable]] = {}
         added: dict[int, Variable] = {}
-        self._unit_places: dict[Row, dict[str, int]] = {row: {} for row in self._build.external}
+        numbers = {(s.table, s.index): k for k, s in enumerate(self._subsystems)}
+        cells: dict[int, int] = {}  # in the fleet's table
         for place, (table, row, name) in enumerate(self.columns.sources()):
             # Of a terminal's columns, only a grid-forming unit's do not all come from the network.
             in_network = (table, row) in self._build.netlist.terminals and table != "gfm"
@@ -170,40 +182,62 @@ class CoupledPlant(WarmedPlant):
                 variables = self._build.bindings[table, row].fmu.description.variables
                 own.setdefault((table, row), {})[place] = variables[name.removeprefix("control.")]
             elif control and name in (*control.commands, *control.driven, *control.reported):
-                self._unit_places[table, row][name] = place
+                outputs, k = self._fleet.units[numbers[table, row]].law.OUTPUTS, numbers[table, row]
+                cells[place] = k * (WIDTH + 1) + (outputs.index(name) if name in outputs else WIDTH)
                 if variable := self._network.variables.get(self._name(table, row, name + ADDED)):
                     added[place] = variable
             else:
                 found[place] = self._network.variables[self._name(table, row, name)]
         self._added_places, self._added_variables = list(added), tuple(added.values())
-        self._network_places, self._network_variables = list(found), tuple(found.values())
-        self._own_outputs = {row: (list(v), tuple(v.values())) for row, v in own.items()}
+        self._network_places, self._network_variables = np.array([*found]), tuple(found.values())
+        self._unit_places, self._cells = np.array([[*cells], [*cells.values()]], int)
+        self._own_outputs = [
+            (self._fleet.units[numbers[row]].runner, list(v), tuple(v.values()))
+            for row, v in own.items()
+        ]
+        forming = {k: index for (table, index), k in numbers.items() if table == "gfm"}
+        self._forming, self._forming_rows = np.array([[*forming], [*forming.values()]], int)
+        self._note_breakers()
+
+    def _note_breakers(self) -> None:
+        self._off = [k for k, s in enumerate(self._subsystems) if s.table == "gfl" and not s.connected]
+
+    def _of_controls(self, values: Mapping[str, float]) -> dict[Row, Settings]:
+        """For each of our own controls that run apart, the settings that give it these states."""
+        controls = self._build.controls
+        rows = {self._name(*row, "control."): row for row in controls}
+        found: dict[Row, list[tuple[Variable, float]]] = {row: [] for row in controls}
+        for name, value in values.items():
+            unit, mark, state = name.partition(".control.")
+            row = rows.get(unit + mark)
+            if row and (variable := controls[row].state(state, to_set=True)):
+                found[row].append((variable, value))
+        return {**found}
 
     def _set_states(self, values: Mapping[str, float]) -> None:
         """Also those of our own controls that run apart."""
         super()._set_states(values)
+        found = self._of_controls(values)
         for subsystem in self._subsystems:
-            if own := self._build.controls.get((subsystem.table, subsystem.index)):
-                prefix = self._name(subsystem.table, subsystem.index, "control.")
-                found = [
-                    (n.removeprefix(prefix), x) for n, x in values.items() if n.startswith(prefix)
-                ]
-                if states := [(v, x) for name, x in found if (v := own.state(name, to_set=True))]:
-                    subsystem.unit.runner.assign(states)
+            if states := found.get((subsystem.table, subsystem.index)):
+                subsystem.unit.runner.assign(states)
 
     def _touch(self) -> None:
         self._changed = True
 
     def set(self, table: str, variable: str, values: Floats, slopes: Floats | None = None) -> None:
-        here, for_network = [s for s in self._subsystems if s.table == table], values
+        here = {k: s for k, s in enumerate(self._subsystems) if s.table == table}
+        for_network = values
         if variable in BUILT_IN.get(table, ()):
             for_network = values.copy()
-            for subsystem in (s for s in here if s.binding.at_terminals):
+            for subsystem in (s for s in here.values() if s.binding.at_terminals):
                 subsystem.ignore(variable, float(values[subsystem.index]))
                 for_network[subsystem.index] = math.nan
         super().set(table, variable, for_network, slopes)
         self._switched |= variable in ("connected", "energized", "active")
-        for subsystem in here:
+        if here and (variable == "connected" or variable in Droop._fields):
+            self._fleet.disband()
+        for k, subsystem in here.items():
             value, unit = float(values[subsystem.index]), subsystem.unit
             slope = 0.0 if slopes is None else float(slopes[subsystem.index])
             if variable.startswith(FMU_PARAMETERS):
@@ -211,12 +245,13 @@ class CoupledPlant(WarmedPlant):
                 if moved and isinstance(unit, TerminalUnit) and not math.isnan(value):
                     unit.move(moved, value, slope)
             elif subsystem.binding.commanded and variable in UNITS[table].commands:
-                unit.command, unit.rate = value, slope
-                unit.refresh()
+                self._fleet.command(k, value, slope)
             elif variable == "connected":
                 subsystem.connect(bool(value))
             elif table == "gfm" and variable in Droop._fields:
                 subsystem.change(variable, value)
+        if variable == "connected":
+            self._note_breakers()
 
     def _catch_up(self) -> None:
         if self._changed:
@@ -233,21 +268,13 @@ class CoupledPlant(WarmedPlant):
         self._catch_up()
         self._stepper.signals_now()
         row[self._network_places] = self._network.read(self._network_variables)
-        for subsystem in self._subsystems:
-            if subsystem.binding.at_terminals and subsystem.table != "gfm":
-                continue
-            outputs = subsystem.unit.outputs()
-            if subsystem.table == "gfl":
-                own = {"P": outputs[0] * subsystem.connected, "Q": outputs[1] * subsystem.connected}
-            else:
-                own = dict(zip(subsystem.unit.law.OUTPUTS, outputs, strict=True))
-                own["delta"] += self._offsets[subsystem.index]
-                own["omega"] += self._omega_nom
-                own["u"] = subsystem.unit.command
-            for signal, place in self._unit_places[subsystem.table, subsystem.index].items():
-                row[place] = own[signal]
-            if own_outputs := self._own_outputs.get((subsystem.table, subsystem.index)):
-                row[own_outputs[0]] = subsystem.unit.runner.read(own_outputs[1])
+        table = self._fleet.table()
+        table[self._off, :2] = 0.0
+        table[self._forming, 1] += self._offsets[self._forming_rows]
+        table[self._forming, 2] += self._omega_nom
+        row[self._unit_places] = table.take(self._cells)
+        for runner, places, variables in self._own_outputs:
+            row[places] = runner.read(variables)
         if self._added_places:
             row[self._added_places] += self._network.read(self._added_variables)
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 from cosim.errors import InputError
 from cosim.fmi.description import CO_SIMULATION
 from cosim.fmi.errors import FmuError, Hung
+from cosim.fmi.variables import Settings
 from cosim.plant.subsystems import inner_step
 from cosim.plant.subsystems.binding import LONGEST_HOLD, Binding
 from cosim.plant.subsystems.laws import FormingLaw, Law, Values
@@ -37,6 +38,24 @@ class Start(NamedTuple):
     progress: Callable[[float], None]
     deadline: float = math.inf
     """When to stop waiting for a unit to settle."""
+
+
+class AtRest:
+    """A built-in control needs neither probes nor time: it is given the equilibrium's states."""
+
+    def __init__(self, binding: Binding, law: Law, start: Start, time: float) -> None:
+        runner, self.warnings = binding.runner(start.tolerance, time), list(binding.warnings)
+        self.unit = Unit(binding, runner, law, (0.0,) * 7, time)
+
+    def start(self, states: Settings, signals: Values, command: float) -> None:
+        unit = self.unit
+        unit.start(signals)
+        unit.runner.assign(states)
+        unit.command, outputs = command, [0.0] * len(unit.law.OUTPUTS)
+        given = unit.runner.evaluate([*signals, command])
+        for (key, _, offset), value in zip(unit.binding.output_scales, given, strict=True):
+            outputs[unit.law.OUTPUTS.index(key)] = value - offset
+        unit.take_over(unit.time, signals[:2], outputs)
 
 
 class Initialisation:

@@ -10,13 +10,12 @@ order, and damps the stiff modes that the trapezoidal rule would leave ringing.
 """
 
 import math
-from collections.abc import Sequence
-from itertools import accumulate, pairwise
 
 import numpy as np
 
 from cosim.plant.network import Network, Unsolved
 from cosim.plant.subsystems.binding import LONGEST_HOLD
+from cosim.plant.subsystems.fleet import Fleet
 from cosim.plant.subsystems.laws import FormingLaw
 from cosim.plant.subsystems.unit import Unit
 from pycontrol.protocol import Floats
@@ -34,10 +33,11 @@ _MEMORY = 0.05  # s; a briefer error has that much less effect
 
 
 class Stepper:
-    def __init__(self, network: Network, units: Sequence[Unit], tolerance: float) -> None:
-        self.network, self.units, self.tolerance = network, units, tolerance
-        borders = [0, *accumulate(unit.n_signals for unit in units)]
-        self._slices = [slice(*pair) for pair in pairwise(borders)]
+    def __init__(self, network: Network, fleet: Fleet, tolerance: float) -> None:
+        self.network, self.fleet, self.tolerance = network, fleet, tolerance
+        self.units = units = fleet.units
+        self._firsts = np.array([part.start for part in fleet.slices])
+        self._counts = np.array([unit.n_signals for unit in units])
         self._weights = np.array([w for unit in units for w in _weights(unit)])
         self._hold = max(unit.step or 0.0 for unit in units)
         self._terminals = [unit for unit in units if unit.at_terminals]
@@ -53,7 +53,7 @@ class Stepper:
         self.solver_error = 0.0
         """The largest error that fixed steps may have caused within the FMUs."""
         self._h = _FIRST_STEP
-        self._y = self.outputs()
+        self._y = self.fleet.outputs()
         self._restart(network.evaluate(self._y))
         self._measure_network()
 
@@ -64,12 +64,10 @@ class Stepper:
         self._blind_step = min(useful, default=_SHORTEST_STEP)
         self._shortest = min(LONGEST_HOLD, self._blind_step)
 
-    def outputs(self) -> Floats:
-        return np.array([value for unit in self.units for value in unit.outputs()[:2]])
-
     def resume(self, *, switched: bool) -> None:
         """Go on after inputs or parameters were set. `switched` says that a breaker moved."""
-        before, self._y = self._y, self.outputs()
+        self.fleet.resume(self.q)
+        before, self._y = self._y, self.fleet.outputs()
         q = self.network.evaluate(self._y)
         if switched:
             self._inverses.clear()
@@ -90,8 +88,8 @@ class Stepper:
         """
         self._feedthrough = self.network.feedthrough()
         swings = [
-            unit.law.keys.r_omega / unit.law.keys.tau_p * self._feedthrough[part.start, 2 * k + 1]
-            for k, (unit, part) in enumerate(zip(self.units, self._slices, strict=True))
+            unit.law.keys.r_omega / unit.law.keys.tau_p * self._feedthrough[first, 2 * k + 1]
+            for k, (unit, first) in enumerate(zip(self.units, self._firsts, strict=True))
             if isinstance(unit.law, FormingLaw)
         ]
         self._longest = 3 / max(math.sqrt(2 * _largest(np.array(swings))), 3 / _LONGEST_STEP)
@@ -163,7 +161,7 @@ class Stepper:
         staircase = q_bend * self._hold**2 / 8 if end - self._since > self._hold else 0.0
         lasting = max(error, miss, staircase)
         self._recent_error += (lasting - self._recent_error) * -math.expm1(-h / _MEMORY)
-        doubt = max(unit.solver_doubt() for unit in self.units) if self._hold else 0.0
+        doubt = max(unit.solver_doubt() for unit in self.fleet.alone) if self._hold else 0.0
         self._note(self._recent_error, doubt)
         return miss
 
@@ -177,13 +175,13 @@ class Stepper:
 
     def _commit(self, y: Floats, h: float) -> float:
         self.network.commit()
-        misses = [value for unit in self.units for value in unit.commit()]
+        misses = self.fleet.commit()
         self._y = y
-        if any(unit.forgetful for unit in self.units):
+        if any(unit.forgetful for unit in self.fleet.alone):
             self._find_blind()
-        if not any(misses):
+        if not misses.any():
             return 0.0
-        self._y = self.outputs()
+        self._y = self.fleet.outputs()
         miss = self._size(self._feedthrough @ misses)
         if miss > 0:
             # A prediction misses by the square of the step, so shorten the next by the root.
@@ -223,11 +221,7 @@ class Stepper:
         return q, y, slope, size
 
     def _units(self, end: float, q: Floats, slope: Floats) -> Floats:
-        values, slopes = (q - slope * (end - self.time)).tolist(), slope.tolist()
-        outputs: list[float] = []
-        for unit, part in zip(self.units, self._slices, strict=True):
-            outputs += unit.attempt(end, values[part], slopes[part])
-        return np.array(outputs)
+        return self.fleet.attempt(end, q - slope * (end - self.time), slope)
 
     def _correction(self, band: int, gain: float, residual: Floats) -> Floats:
         """(I - a J)^-1 residual, to first order in a - 1, where a is the gain over J's own."""
@@ -241,14 +235,14 @@ class Stepper:
         """Keep (I - J)^-1 for steps of about this size, where J = dq/dy dy/dq over a step."""
         y = self._units(end, q, lean * q - anchor)
         by_signal = np.zeros((len(y), len(q)))
-        for k in range(max(unit.n_signals for unit in self.units)):
+        for k in range(self._counts.max()):
             # No unit hears another within a trial, so all can be nudged at once.
-            columns = {i: s.start + k for i, s in enumerate(self._slices) if s.start + k < s.stop}
-            nudged = q.copy()
-            nudged[list(columns.values())] += _NUDGE
+            having = np.flatnonzero(self._counts > k)
+            columns, nudged = self._firsts[having] + k, q.copy()
+            nudged[columns] += _NUDGE
             change = (self._units(end, nudged, lean * nudged - anchor) - y) / _NUDGE
-            for i, column in columns.items():
-                by_signal[2 * i : 2 * i + 2, column] = change[2 * i : 2 * i + 2]
+            for rows in (2 * having, 2 * having + 1):
+                by_signal[rows, columns] = change[rows]
         by_output = self._feedthrough
         if self.network.has_states:
             by_output = np.zeros_like(by_output)

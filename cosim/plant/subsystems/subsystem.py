@@ -6,9 +6,10 @@ from functools import cached_property
 
 from cosim.components.terminals import EQUIVALENTS
 from cosim.fmi.errors import FmuError
+from cosim.fmi.variables import Settings
 from cosim.plant.equilibrium import OperatingPoint
 from cosim.plant.subsystems.binding import LONGEST_HOLD, Binding
-from cosim.plant.subsystems.initialisation import FORGETFUL, Initialisation, Start
+from cosim.plant.subsystems.initialisation import FORGETFUL, AtRest, Initialisation, Start
 from cosim.plant.subsystems.laws import Droop, FollowingLaw, FormingLaw, Law, NortonLaw
 from cosim.plant.subsystems.terminal import OPEN, TerminalUnit
 from cosim.plant.subsystems.terminal_probe import Findings, Setting, probe
@@ -28,7 +29,10 @@ BUILT_IN = {
 
 
 class Subsystem:
-    """`begin` starts its worker process, which `warm_up` then waits for. It may begin again."""
+    """`begin` starts its worker process, which `warm_up` then waits for. It may begin again.
+
+    Given its FMU's `states` at the point, it needs no time on its own, and starts on `release`.
+    """
 
     def __init__(
         self,
@@ -37,9 +41,13 @@ class Subsystem:
         binding: Binding,
         conditions: Conditions,
         point: OperatingPoint,
+        states: Settings | None = None,
     ) -> None:
         self.table, self.index, self.binding = table, index, binding
         self.connected = bool(conditions.islands(table)[index] != OFFLINE)
+        # A tripped grid-forming unit stands by, which the point knows nothing of.
+        self.warms_up = states is None or (table == "gfm" and not self.connected)
+        self._states, self._controls = states or (), point.controls
         bus = conditions.bus_of[table][index]
         self._bus_voltage = float(point.signals["bus", "V"][bus])
         self.bus_angle = float(point.signals["bus", "angle"][bus])
@@ -66,11 +74,13 @@ class Subsystem:
         self._conditions = conditions
         own = BUILT_IN.get(table, ()) if binding.at_terminals else ()
         self._built_in = {key: float(conditions[table, key][index]) for key in own}
-        self._initialisation: Initialisation | None = None
+        self._initialisation: Initialisation | AtRest | None = None
 
     def begin(self, start: Start) -> None:
         self._start = start
-        if self.binding.at_terminals:
+        if not self.warms_up:
+            self._initialisation = None
+        elif self.binding.at_terminals:
             self._initialisation = TerminalInitialisation(
                 self._findings, self._law, self._idle, start, self._bus_voltage or 1.0
             )
@@ -146,20 +156,24 @@ class Subsystem:
 
     def warm_up(self, omega_nom: float) -> None:
         """Bring it to steady state on its own, at the operating point."""
-        assert self._initialisation
+        assert isinstance(self._initialisation, Initialisation)
         self._initialisation.start(omega_nom, self._nudge)
         if self.connected or self.table == "gfl":
             self._initialisation.load(self._signals, self._level)
 
     def release(self, time: float) -> None:
         """Wait until a time, and then obey a command, which at first keeps it where it is."""
-        assert self._initialisation
-        self._initialisation.wait(time)
-        unit = self.unit
-        unit.time = time
-        if self.binding.commanded:
-            assert unit.law.held is not None
-            unit.command = unit.law.command_for(unit.law.held, unit.state)
+        if isinstance(self._initialisation, Initialisation):
+            self._initialisation.wait(time)
+            unit = self.unit
+            unit.time = time
+            if self.binding.commanded:
+                assert unit.law.held is not None
+                unit.command = unit.law.command_for(unit.law.held, unit.state)
+        else:
+            commands = self._controls.u if self.table == "gfm" else self._controls.P_ref
+            self._initialisation = AtRest(self.binding, self._law, self._start, time)
+            self._initialisation.start(self._states, self._signals, float(commands[self.index]))
         self.connect(self.connected)
 
     def connect(self, connected: bool) -> None:

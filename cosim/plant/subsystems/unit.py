@@ -10,6 +10,7 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+from cosim.fmi.ensemble import can_join
 from cosim.fmi.plan import CommunicationStep
 from cosim.fmi.runner import Runner
 from cosim.plant.subsystems.binding import LONGEST_HOLD, Binding
@@ -106,6 +107,28 @@ class Unit:
     def outputs(self) -> list[float]:
         own = self.law.outputs(self.state)
         return [a + b for a, b in zip(own, self.defect.at(self.time), strict=True)]
+
+    @property
+    def passive(self) -> bool:
+        """Whether its FMU's ports are the unit's own, so that a step needs nothing of the law."""
+        law = self.law
+        return (
+            self.binding.ours
+            and not (self.standby or self.carrier or self.origin)
+            and law.held is None
+            and (not isinstance(law, FormingLaw) or law.own is law.keys)
+            and can_join(self.runner)
+        )
+
+    def take_over(self, time: float, filters: Values, outputs: Values) -> None:
+        """Go on from where another has taken the FMU. `filters` are the law's Pavg and Qavg."""
+        if isinstance(self.law, FormingLaw):
+            voltage = self.law.reference(self.command, filters[1])
+            self.state = (*filters, self.state[2], *filters, self.state[5], voltage)
+        else:
+            self.state = (self.command,)
+        values = [a - b for a, b in zip(outputs, self.law.outputs(self.state), strict=False)]
+        self.time, self.defect = time, Defect(time, values, [0.0] * len(values))
 
     def refresh(self) -> None:
         """Let a new command or law act at once on the outputs that have no lag."""
