@@ -4,7 +4,9 @@ FMPy's reader stops at faults that do no harm, such as an undefined type name, s
 validates, and this reader takes the little that a run needs.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -53,17 +55,22 @@ class Description:
 
 def read_description(file: Path, label: str) -> Description:
     """Read modelDescription.xml. `label` names the FMU in messages."""
+    return _parsed(file.read_bytes(), file.name, label)
+
+
+@lru_cache(maxsize=4)  # the units of one kind have the same
+def _parsed(text: bytes, name: str, label: str) -> Description:
     from lxml import etree
 
     parser = etree.XMLParser(resolve_entities=False, remove_comments=True, remove_pis=True)
     try:
-        return _describe(etree.fromstring(file.read_bytes().lstrip(b" \t\r\n"), parser), label)
+        return _describe(etree.fromstring(text.lstrip(b" \t\r\n"), parser), label)
     except InputError:
         raise
     except (etree.XMLSyntaxError, KeyError, ValueError) as error:
         fault = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{label}: its {file.name} cannot be read ({fault}). Export the FMU again."
+            f"{label}: its {name} cannot be read ({fault}). Export the FMU again."
         ) from error
 
 
@@ -81,7 +88,7 @@ def _describe(root: Any, label: str) -> Description:
     }
     variables: dict[str, Variable] = {}
     for element in root.iterfind("ModelVariables/*"):
-        for name in [element.attrib["name"], *element.xpath("Alias/@name")]:
+        for name in [element.attrib["name"], *_of_children(element, "Alias", "name")]:
             variables.setdefault(str(name), _variable(str(name), element, version, types))
     tags = {CO_SIMULATION: "CoSimulation", MODEL_EXCHANGE: "ModelExchange"}
     found = {kind: root.find(tag) for kind, tag in tags.items()}
@@ -103,6 +110,11 @@ def _describe(root: Any, label: str) -> Description:
         n_states=len(root.findall("ModelStructure/Derivatives/Unknown")),
         n_indicators=int(root.get("numberOfEventIndicators") or 0),
     )
+
+
+def _of_children(element: Any, tag: str, attribute: str) -> Iterator[str]:
+    """An XPath would take ten times as long, for each of a network's many variables."""
+    return (c.attrib[attribute] for c in element.iterchildren(tag) if attribute in c.attrib)
 
 
 def _flag(element: Any, *names: str) -> bool:
@@ -154,14 +166,14 @@ def _variable(name: str, element: Any, version: int, types: dict[str, Any]) -> V
         type=typed.tag,
         causality=causality,
         variability=element.get("variability", variability),
-        start=typed.get("start", next(map(str, element.xpath("Start/@value")), None)),
+        start=typed.get("start", next(_of_children(element, "Start", "value"), None)),
         unit=typed.get("unit") or declared.get("unit") or "",
         text=element.get("description", ""),
         dimensions=tuple(
             (int(d.get("start")), False)
             if d.get("start")
             else (int(d.attrib["valueReference"]), True)
-            for d in element.iterfind("Dimension")
+            for d in element.iterchildren("Dimension")
         ),
         intermediate=_flag(element, "intermediateUpdate"),
         calculated=element.get("initial") == "calculated",

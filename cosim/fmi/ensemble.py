@@ -67,10 +67,10 @@ class Ensemble:
         ]
         self._words = np.array(words, np.uintp)
         self._members = self._words.ctypes.data, len(words)
-        n_inputs, n_outputs = (sum(map(len, side)) for side in zip(*self._ports, strict=True))
-        self.values, self.slopes = np.zeros((2, n_inputs))
-        """Every runner's inputs end to end, to be filled in place before a trial."""
-        self._orders, self._outputs = np.ones(n_inputs, np.intc), np.zeros(n_outputs)
+        self.values = np.array([x for runner in runners for x in runner.read(runner.plan.inputs)])
+        """Every runner's inputs at `time`, end to end. Change them and their `slopes` in place."""
+        self.slopes, self._orders = np.zeros_like(self.values), np.ones_like(self.values, np.intc)
+        self._outputs = np.zeros(sum(len(runner.plan.outputs) for runner in runners))
         buffers = self.values, self._orders, self.slopes, self._outputs
         self._buffers = [buffer.ctypes.data for buffer in buffers]
 
@@ -85,6 +85,7 @@ class Ensemble:
 
     def accept(self) -> None:
         """Keep the last attempt."""
+        self.values += self.slopes * (self._trial_end - self.time)
         self._on_trial, self.time = False, self._trial_end
 
     def release(self) -> None:

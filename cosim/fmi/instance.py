@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from ctypes import c_double
 from itertools import accumulate
 
+import numpy as np
+
 from cosim.fmi.channel import Channel
 from cosim.fmi.native import Native, references
 from cosim.fmi.plan import CommunicationStep, Started
@@ -104,12 +106,13 @@ class Instance(ABC):
         native = self.native
         *offsets, size = accumulate((variable.size for variable in outputs), initial=0)
         unknowns, result, columns = references(outputs), (c_double * size)(), []
+        places = np.array([at + v.index for at, v in zip(offsets, outputs, strict=True)], int)
         for variable in inputs:
             seed = (c_double * variable.size)()
             seed[variable.index] = 1.0
             arguments = references([variable]), 1, *native.array(seed), *native.array(result)
             native.call("GetDirectionalDerivative", unknowns, len(unknowns), *arguments)
-            columns.append([result[at + v.index] for at, v in zip(offsets, outputs, strict=True)])
+            columns.append(np.asarray(result)[places].tolist())
         return columns
 
     def close(self) -> None:

@@ -200,7 +200,9 @@ class CoupledPlant(WarmedPlant):
         self._note_breakers()
 
     def _note_breakers(self) -> None:
-        self._off = [k for k, s in enumerate(self._subsystems) if s.table == "gfl" and not s.connected]
+        self._off = [
+            k for k, s in enumerate(self._subsystems) if s.table == "gfl" and not s.connected
+        ]
 
     def _of_controls(self, values: Mapping[str, float]) -> dict[Row, Settings]:
         """For each of our own controls that run apart, the settings that give it these states."""

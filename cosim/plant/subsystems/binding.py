@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -17,6 +18,7 @@ from cosim.fmi.variables import Catalogue, Variable
 LONGEST_HOLD = 1e-3  # s; trades the error of the staircase against the number of calls
 """The longest step through which an FMU with a variable step holds its inputs."""
 _STORAGE = attrgetter("type", "reference", "index")  # aliases differ in name, and share these
+_open_built = lru_cache(maxsize=8)(open_fmu)  # the cache names a folder by what it holds
 _MAX_STEPS = 1e9  # hours of calls at the least, so more likely a mistyped step
 
 
@@ -93,7 +95,7 @@ def bind(
         except InputError as error:
             problems.extend(f"{kind} {name!r}: fmu.{key}: {problem}" for problem in error.problems)
 
-    fmu = checked("file", open_fmu, table.file)
+    fmu = checked("file", _open_built if ours and table.file.is_dir() else open_fmu, table.file)
     if fmu is None:
         raise InputError(problems)
     interface = checked(

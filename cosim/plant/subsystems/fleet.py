@@ -54,11 +54,11 @@ class Fleet:
         elif bank := self._bank:
             bank.commands[bank.numbers[k]], bank.rates[bank.numbers[k]] = value, rate
 
-    def resume(self, signals: Floats) -> None:
-        """Let new commands and settings act at once, under the signals that the units last had."""
+    def resume(self) -> None:
+        """Let new commands and settings act at once."""
         self._group()
         if bank := self._bank:
-            if bank.attempt(bank.time, signals, np.zeros_like(signals)):
+            if bank.attempt(bank.time):
                 bank.commit()
             else:
                 self.disband()
@@ -79,7 +79,8 @@ class Fleet:
     def attempt(self, end: float, values: Floats, slopes: Floats) -> Floats:
         outputs = np.empty((len(self.units), 2))
         if bank := self._bank:
-            if bank.attempt(end, values, slopes):
+            bank.hear(values, slopes)
+            if bank.attempt(end):
                 outputs[bank.rows] = bank.trial[:, :2]
             else:
                 self.disband()
@@ -132,11 +133,14 @@ class _Bank:
     def time(self) -> float:
         return self._ensemble.time
 
-    def attempt(self, end: float, values: Floats, slopes: Floats) -> bool:
+    def hear(self, values: Floats, slopes: Floats) -> None:
+        """Put the signals on these lines, which are those of the whole fleet."""
+        self._ensemble.values[self._of_signals] = values[self._signals]
+        self._ensemble.slopes[self._of_signals] = slopes[self._signals]
+
+    def attempt(self, end: float) -> bool:
         """Fill `trial`. False after any trouble."""
         ensemble, trial = self._ensemble, self.trial
-        ensemble.values[self._of_signals] = values[self._signals]
-        ensemble.slopes[self._of_signals] = slopes[self._signals]
         ensemble.values[self._of_commands] = self.commands
         ensemble.slopes[self._of_commands] = self.rates
         if (outputs := ensemble.attempt(end)) is None:
@@ -149,12 +153,12 @@ class _Bank:
 
     def commit(self) -> None:
         ensemble, h = self._ensemble, self._h
-        ensemble.accept()
-        self.outputs, self.trial = self.trial, self.outputs
         values, slopes = ensemble.values[self._of_filters], ensemble.slopes[self._of_filters]
         share = -np.expm1(-h / self._taus)
         self._filters += (values - self._filters) * share + slopes * (h - self._taus * share)
         self.commands += self.rates * h
+        self.outputs, self.trial = self.trial, self.outputs
+        ensemble.accept()
 
     def release(self) -> None:
         self._ensemble.release()

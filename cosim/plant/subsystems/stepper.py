@@ -26,6 +26,7 @@ _LONGEST_STEP = 0.05  # s; trades speed in steady state against missing the star
 _MAX_ITERATIONS = 6  # then the residual counts as error, which shortens the step
 _NUDGE = 1e-4  # p.u., for differences: far above the FMUs' own error, and still nearly linear
 _ROUNDING = 2e-8  # a residual that the FMUs' tolerance, at most 1e-8, can explain
+_NOISE = 1e-6  # that, times a stiff line's dP/ddelta; no fresh Jacobian removes it faster
 _BANDS_PER_OCTAVE = 4  # gains in a band differ by under 19 %, so a first-order correction serves
 _CACHE_ENTRIES = 2e7  # numbers in the kept inverses, which is 160 MB
 _SAFETY = 0.85  # aiming below the tolerance makes rejected steps rare
@@ -66,7 +67,7 @@ class Stepper:
 
     def resume(self, *, switched: bool) -> None:
         """Go on after inputs or parameters were set. `switched` says that a breaker moved."""
-        self.fleet.resume(self.q)
+        self.fleet.resume()
         before, self._y = self._y, self.fleet.outputs()
         q = self.network.evaluate(self._y)
         if switched:
@@ -213,7 +214,8 @@ class Stepper:
                 return q, y, slope, 0.0
             if size <= self.tolerance / 4 and size > last / 2:
                 return q, y, slope, 0.0  # the FMUs' own noise is all that is left
-            if size > last / 3 and not fresh and iteration < _MAX_ITERATIONS - 1:
+            stale = size > max(last / 3, min(_NOISE, self.tolerance / 4))
+            if stale and not fresh and iteration < _MAX_ITERATIONS - 1:
                 self._measure_network()  # slow convergence shows that the Jacobian is stale
                 self._linearise(band, gain, end, q, lean, anchor)
                 fresh = True
