@@ -20,7 +20,8 @@ _FUNCTIONS = "GetFMUstate", "SetFMUstate", "SetReal", "SetRealInputDerivatives",
 
 
 @cache
-def _driver() -> ctypes.CDLL:
+def driver() -> ctypes.CDLL:
+    """ensemble.c, compiled on first use."""
     name = f"ensemble{toolchain.LIBRARY_SUFFIX}"
 
     def make(folder: Path) -> None:
@@ -54,7 +55,7 @@ class Ensemble:
 
     def __init__(self, runners: Sequence[Runner], time: float) -> None:
         self.time = self._trial_end = time
-        self._driver, self._on_trial = _driver(), False
+        self._driver, self._on_trial = driver(), False
         self._instances = [runner.lend() for runner in runners]
         self._ports = [(references(r.plan.inputs), references(r.plan.outputs)) for r in runners]
         words = [
@@ -76,11 +77,11 @@ class Ensemble:
 
     def attempt(self, end: float) -> NDArray[np.float64] | None:
         """All outputs at `end`, which may be now, until the next trial. None after any trouble."""
-        driver = self._driver
-        if not (driver.restore if self._on_trial else driver.save)(*self._members):
+        native = self._driver
+        if not (native.restore if self._on_trial else native.save)(*self._members):
             return None
         self._on_trial, self._trial_end = True, end
-        sound = driver.step(*self._members, self.time, end - self.time, *self._buffers)
+        sound = native.step(*self._members, self.time, end - self.time, *self._buffers)
         return self._outputs if sound else None
 
     def accept(self) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from cosim.components import UNITS, terminals
 from cosim.components.external import VendorFmu
 from cosim.errors import InputError
+from cosim.fmi import ensemble
 from cosim.fmi.description import CO_SIMULATION, Interface
 from cosim.fmi.package import Fmu, open_fmu
 from cosim.fmi.runner import Runner
@@ -110,6 +111,8 @@ def bind(
         )
     if interface:
         checked("file", fmu.library, interface)
+        if ours and interface.kind == CO_SIMULATION:
+            ensemble.driver()  # now, so that nothing is compiled during a run
         step = checked("step", _step, name, table, fmu, interface, stop, warnings)
     catalogue = Catalogue(fmu.description.variables, table.parameters)
     given = table.signals

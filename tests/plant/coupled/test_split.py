@@ -1,9 +1,13 @@
 """`partition = "split"` against the references, and against the plant in one FMU."""
 
+from itertools import count
+
 import pytest
 from fmpy import simulate_fmu
 from fmpy.validation import validate_fmu
 
+from cosim.fmi.ensemble import Ensemble
+from cosim.plant.subsystems.unit import Unit
 from cosim.scenario import from_dict
 from tests.master.cases import example, random_network, run
 from tests.plant.coupled.helpers import FAULTS, distance, reference, remarks, split, written
@@ -43,6 +47,27 @@ def test_a_stiff_network_stays_at_rest():
 def test_events(fault):
     data = example("feeder6_ac", 4.0, FAULTS[fault])
     assert distance(run(split(data)).signals, run(data).signals) < 3e-4
+
+
+def test_built_in_units_take_no_step_one_by_one(monkeypatch):
+    data = example("feeder6_ac", 1.0, [(0.2, "g4.p_set", 0.1), (0.3, "pv5.connected", False)])
+    alone, attempt = [], Unit.attempt
+    monkeypatch.setattr(Unit, "attempt", lambda *given: alone.append(1) or attempt(*given))
+    assert distance(run(split(data)).signals, run(data).signals) < 3e-4
+    assert not alone
+
+
+def test_trouble_in_a_joint_step_changes_no_result(monkeypatch):
+    data = split(example("feeder6_ac", 1.7, FAULTS["settings"][:5]))
+    expected, calls, attempt = run(data).signals, count(1), Ensemble.attempt
+
+    def troubled(ensemble, end):
+        outputs = attempt(ensemble, end)
+        return None if end > ensemble.time and next(calls) % 7 == 0 else outputs
+
+    monkeypatch.setattr(Ensemble, "attempt", troubled)
+    assert distance(run(data).signals, expected) < 1e-6
+    assert next(calls) > 100
 
 
 def test_profiles_and_a_unit_that_starts_tripped(tmp_path):
