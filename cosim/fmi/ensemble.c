@@ -4,8 +4,7 @@
  * whether all went well. Values lie end to end, in the order of the members. */
 
 #include <math.h>
-
-#include "fmi2FunctionTypes.h"
+#include <stddef.h>
 
 #ifdef _WIN32
 #define EXPORT __declspec(dllexport)
@@ -13,22 +12,24 @@
 #define EXPORT __attribute__((visibility("default")))
 #endif
 
+enum { WARNING = 1 }; /* an fmi2Status */
+
 /* Every field is one word, as ensemble.py fills them. */
 typedef struct {
-    fmi2Component *instance; /* it points to NULL once the instance is freed */
-    fmi2FMUstate *saved;
-    const fmi2ValueReference *inputs, *outputs;
+    void **instance; /* it points to NULL once the instance is freed */
+    void **saved;
+    const unsigned *inputs, *outputs;
     size_t n_inputs, n_outputs;
-    fmi2GetFMUstateTYPE *save;
-    fmi2SetFMUstateTYPE *restore;
-    fmi2SetRealTYPE *set;
-    fmi2SetRealInputDerivativesTYPE *set_slopes;
-    fmi2DoStepTYPE *step;
-    fmi2GetRealTYPE *get;
+    int (*save)(void *, void **);
+    int (*restore)(void *, void *);
+    int (*set)(void *, const unsigned *, size_t, const double *);
+    int (*set_slopes)(void *, const unsigned *, size_t, const int *, const double *);
+    int (*step)(void *, double, double, int);
+    int (*get)(void *, const unsigned *, size_t, double *);
 } Member;
 
 #define CALL(m, function, ...)                                                                     \
-    (*m->instance && (unsigned)m->function(*m->instance, __VA_ARGS__) <= fmi2Warning)
+    (*m->instance && (unsigned)m->function(*m->instance, __VA_ARGS__) <= WARNING)
 
 EXPORT int save(const Member *members, size_t count) {
     for (const Member *m = members; m < members + count; m++)
@@ -59,7 +60,7 @@ EXPORT int step(const Member *members, size_t count, double time, double h, cons
         if (!CALL(m, set, m->inputs, m->n_inputs, values))
             return 0;
         if (h && !(CALL(m, set_slopes, m->inputs, m->n_inputs, orders, slopes) &&
-                   CALL(m, step, time, h, fmi2False)))
+                   CALL(m, step, time, h, 0)))
             return 0;
         if (!get(m, outputs))
             return 0;

@@ -9,26 +9,18 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.compiler import toolchain
-from cosim.compiler.cache import cached, digest
+from cosim.compiler import native
 from cosim.fmi.description import CO_SIMULATION
 from cosim.fmi.native import references
 from cosim.fmi.runner import Runner
 
-_SOURCE = Path(__file__).with_suffix(".c")
 _FUNCTIONS = "GetFMUstate", "SetFMUstate", "SetReal", "SetRealInputDerivatives", "DoStep", "GetReal"
 
 
 @cache
 def driver() -> ctypes.CDLL:
     """ensemble.c, compiled on first use."""
-    name = f"ensemble{toolchain.LIBRARY_SUFFIX}"
-
-    def make(folder: Path) -> None:
-        toolchain.compile_shared([_SOURCE], folder / name, include=[toolchain.fmi_headers()])
-
-    key = digest(_SOURCE.read_bytes(), toolchain.TARGET)
-    library = ctypes.CDLL(str(cached("built", key, make) / name))
+    library = native.library(Path(__file__).with_suffix(".c"))
     library.save.argtypes = library.restore.argtypes = c_void_p, c_size_t
     library.step.argtypes = c_void_p, c_size_t, c_double, c_double, *(c_void_p,) * 4
     return library
@@ -77,11 +69,11 @@ class Ensemble:
 
     def attempt(self, end: float) -> NDArray[np.float64] | None:
         """All outputs at `end`, which may be now, until the next trial. None after any trouble."""
-        native = self._driver
-        if not (native.restore if self._on_trial else native.save)(*self._members):
+        prepare = self._driver.restore if self._on_trial else self._driver.save
+        if not prepare(*self._members):
             return None
         self._on_trial, self._trial_end = True, end
-        sound = native.step(*self._members, self.time, end - self.time, *self._buffers)
+        sound = self._driver.step(*self._members, self.time, end - self.time, *self._buffers)
         return self._outputs if sound else None
 
     def accept(self) -> None:
