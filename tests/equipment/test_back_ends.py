@@ -31,6 +31,15 @@ def test_a_split_plant_goes_through_the_same_incidents(whole):
     assert errors.max() < 2e-3
 
 
+@pytest.mark.parametrize("keys", [{"q_max": -0.02}, {"p_set": 0.3, "p_max": 0.1}])
+def test_a_split_plant_starts_at_rest_at_a_limit(keys):
+    whole = outcome(feeder(0.5, g4=keys)).signals
+    split = outcome(feeder(0.5, g4=keys, simulation={"partition": "split"})).signals
+    key, limit = [*keys.items()][-1]
+    assert whole[f"g4.{key[0].upper()}"][0] == pytest.approx(limit, abs=1e-3)
+    assert abs(split - whole).max().max() < 1e-5
+
+
 def test_the_limits_act_on_a_vendors_unit():
     vendor = example("ring4_vendor")["gfm"][1]
     keys = {key: vendor[key] for key in ("r_omega", "r_v", "tau_p", "tau_q")} | {"q_max": 0.15}
