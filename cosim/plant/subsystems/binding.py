@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
 from cosim.components import UNITS, terminals
 from cosim.components.external import VendorFmu
 from cosim.errors import InputError
+from cosim.fmi import ensemble
 from cosim.fmi.description import CO_SIMULATION, Interface
 from cosim.fmi.package import Fmu, open_fmu
 from cosim.fmi.runner import Runner
@@ -17,6 +19,7 @@ from cosim.fmi.variables import Catalogue, Variable
 LONGEST_HOLD = 1e-3  # s; trades the error of the staircase against the number of calls
 """The longest step through which an FMU with a variable step holds its inputs."""
 _STORAGE = attrgetter("type", "reference", "index")  # aliases differ in name, and share these
+_open_built = lru_cache(maxsize=8)(open_fmu)  # the cache names a folder by what it holds
 _MAX_STEPS = 1e9  # hours of calls at the least, so more likely a mistyped step
 
 
@@ -93,7 +96,7 @@ def bind(
         except InputError as error:
             problems.extend(f"{kind} {name!r}: fmu.{key}: {problem}" for problem in error.problems)
 
-    fmu = checked("file", open_fmu, table.file)
+    fmu = checked("file", _open_built if ours and table.file.is_dir() else open_fmu, table.file)
     if fmu is None:
         raise InputError(problems)
     interface = checked(
@@ -108,6 +111,8 @@ def bind(
         )
     if interface:
         checked("file", fmu.library, interface)
+        if ours and interface.kind == CO_SIMULATION:
+            ensemble.driver()  # now, so that nothing is compiled during a run
         step = checked("step", _step, name, table, fmu, interface, stop, warnings)
     catalogue = Catalogue(fmu.description.variables, table.parameters)
     given = table.signals
