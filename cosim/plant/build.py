@@ -60,12 +60,12 @@ class Build:
             self._compile(Schedule(scenario).conditions)
 
     def _compile(self, conditions: Conditions) -> None:
+        shared: dict[object, Embedded] = {}  # units of one class have one FMU
         for row, model in self._control_models(conditions, None).items():
-            own = (
-                OpenModelica(model, warms_up=True)
-                if self.with_omc
-                else Embedded(self.surrogate.build_control(row))
-            )
+            kind = row[0], row in self.surrogate.own and self.surrogate.classes[row[0]][row[1]]
+            if not (self.with_omc or kind in shared):
+                shared[kind] = Embedded(self.surrogate.build_control(row))
+            own = OpenModelica(model, warms_up=True) if self.with_omc else shared[kind]
             part, self.controls[row] = model.components[""], own
             control = UNITS[row[0]]
             table = VendorFmu.model_construct(  # as a user would write it for this FMU
@@ -106,7 +106,8 @@ class Build:
 
         scenario = self.scenario
         name, omega_nom = getattr(scenario, row[0])[row[1]].name, tau * scenario.system.frequency_hz
-        fields = (key.field for key in timeline.moved_keys(scenario) if key[:2] == row)
+        keys = [] if ours else timeline.moved_keys(scenario)
+        fields = (key.field for key in keys if key[:2] == row)
         moved = {f.removeprefix(FMU_PARAMETERS) for f in fields if f.startswith(FMU_PARAMETERS)}
         stop = scenario.simulation.stop
         return bind(row[0], name, table, omega_nom=omega_nom, stop=stop, ours=ours, moved=moved)
