@@ -1,5 +1,7 @@
 """Directed communication graphs, as rows of (sender, receiver) over agents 0 to n - 1."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -46,18 +48,27 @@ def groups(n: int, links: ArrayLike) -> Ints:
     """Each agent's strongly connected group, numbered from 0 in order of first member."""
     if n == 0:
         return np.empty(0, dtype=np.intp)
-    hears, _ = _flood(n, clean_links(n, links))
-    first_member = (hears & hears.T).argmax(axis=1)
+    first_member, _, _ = _survey(n, clean_links(n, links).tobytes())
     return (np.cumsum(first_member == np.arange(n)) - 1)[first_member]
 
 
 def diameter(n: int, links: ArrayLike) -> int:
     """The most hops that a message needs. The graph must be strongly connected."""
-    hears, rounds = _flood(n, clean_links(n, links))
-    if not hears.all():
-        receiver, sender = np.argwhere(~hears)[0]
-        raise ValueError(f"no path of links leads from agent {sender} to agent {receiver}")
+    _, rounds, unreached = _survey(n, clean_links(n, links).tobytes())
+    if unreached:
+        raise ValueError(
+            f"no path of links leads from agent {unreached[1]} to agent {unreached[0]}"
+        )
     return rounds
+
+
+@lru_cache(maxsize=4)  # the analysis and both problems ask about the same graph
+def _survey(n: int, links: bytes) -> tuple[Ints, int, list[int]]:
+    """Each agent's group's first member, the diameter, and a receiver and a sender with no path."""
+    hears, rounds = _flood(n, np.frombuffer(links, np.intp).reshape(-1, 2))
+    if hears.all():
+        return np.zeros(n, np.intp), rounds, []
+    return (hears & hears.T).argmax(axis=1), rounds, np.argwhere(~hears)[0].tolist()
 
 
 def _flood(n: int, links: Ints) -> tuple[Bools, int]:

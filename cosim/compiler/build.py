@@ -142,6 +142,7 @@ def _link(assembly: Assembly, guid: str, compiled: Path, folder: Path) -> None:
         y_entries=layout.entries(True),
         output_of_state=layout.output_of_state(),
         matched_rows=matched_rows,
+        order=order,
     )
 
 

@@ -45,11 +45,12 @@ def digest_files(files: Mapping[str, Path]) -> str:
     return digest(*parts)
 
 
-def cached(kind: str, key: str, make: Callable[[Path], None]) -> Path:
+def cached(kind: str, key: str, make: Callable[[Path], None], *, trim: bool = True) -> Path:
     """The folder for `key`, which `make` fills the first time.
 
     A folder appears whole or not at all, and only one process makes it. One that has lost or
     truncated files since is made again. It is not evicted while this process holds it.
+    Without `trim`, the cache's bound is left to the next entry, as that walks all the others.
     """
     if found := find(kind, key):
         return found
@@ -58,8 +59,9 @@ def cached(kind: str, key: str, make: Callable[[Path], None]) -> Path:
         with _lock(folder):
             if not _is_whole(folder):
                 _fill(folder, make)
-        with suppress(OSError):
-            _trim(cache_directory(), limit)
+        if trim:
+            with suppress(OSError):
+                _trim(cache_directory(), limit)
     return folder
 
 

@@ -60,7 +60,7 @@ class BuiltFmu:
 
     @cached_property
     def arrays(self) -> dict[str, np.ndarray]:
-        """`kinds` by value reference, `f_entries` and `y_entries`, and `output_of_state`."""
+        """`kinds` by value reference, `f_entries`, `y_entries`, `output_of_state` and `order`."""
         with np.load(self.folder / "index.npz") as stored:
             return dict(stored)
 

@@ -67,22 +67,30 @@ class Layout:
 
     def _connect(self, assembly: Assembly) -> None:
         """Give each node one set of potentials. A connector in no node is a node by itself."""
-        loose: dict[tuple[str, str], tuple[Indices, list[str]]] = {}
+        loose: dict[tuple[str, str], tuple[list[int], int, list[str]]] = {}
+        firsts = []  # for each connector of each class, its instances' first potentials
         for group in self.groups:
-            for row, prefix in zip(group.unknowns, group.prefixes, strict=True):
-                first = group.signature.n_own
-                for connector, potentials in group.signature.connectors.items():
-                    loose[prefix[:-1], connector] = row[first : first + len(potentials)], potentials
-                    first += len(potentials)
+            column = group.signature.n_own
+            for connector, potentials in group.signature.connectors.items():
+                places = [0] * len(group.prefixes)
+                firsts.append((group.unknowns[:, column : column + len(potentials)], places))
+                column += len(potentials)
+                for k, prefix in enumerate(group.prefixes):
+                    loose[prefix[:-1], connector] = places, k, potentials
         joined = {port for node in assembly.nodes for port in node}
         for node in [*assembly.nodes, *((port,) for port in loose if port not in joined)]:
-            ports = [loose.pop(port, None) for port in node]
-            if ports[0] is None or any(p is None or p[1] != ports[0][1] for p in ports):
-                raise ModelicaError(f"the connectors {node} do not exist, or are not of one type.")
-            first, potentials = len(self.unknown_names), ports[0][1]
-            self.unknown_names += [".".join(filter(None, [*node[0], p])) for p in potentials]
-            for places, _ in filter(None, ports):
-                places[:] = range(first, len(self.unknown_names))
+            first, kind = len(self.unknown_names), loose[node[0]][2] if node[0] in loose else None
+            for port in node:
+                places, k, potentials = loose.pop(port, ([], -1, []))
+                if k < 0 or potentials != kind:
+                    raise ModelicaError(
+                        f"the connectors {node} do not exist, or are not of one type."
+                    )
+                places[k] = first
+            name = ".".join(filter(None, node[0]))
+            self.unknown_names += [f"{name}.{potential}" for potential in potentials]
+        for unknowns, places in firsts:
+            unknowns[:] = np.add.outer(places, np.arange(unknowns.shape[1]))
 
     def columns(self, group: Group) -> Indices:
         """For each instance, its local columns as global ones: w, then the knowns, then time."""
@@ -139,7 +147,8 @@ def wiring(guid: str, layout: Layout, order: np.ndarray) -> bytes:
     inside = f_entries[1] < n_w
     keys = f_entries[1, inside].astype(np.int64) * n_w + f_entries[0, inside]
     diagonal = np.arange(layout.n_x, dtype=np.int64) * (n_w + 1)
-    cells = np.unique(np.concatenate([keys, diagonal]))
+    cells = np.sort(np.concatenate([keys, diagonal]))
+    cells = cells[np.diff(cells, prepend=-1) > 0]  # np.unique hashes, which takes ten times as long
     slots = np.full(f_entries.shape[1], -1)
     slots[inside] = np.searchsorted(cells, keys)
     column_starts = np.searchsorted(cells, np.arange(n_w + 1, dtype=np.int64) * n_w)

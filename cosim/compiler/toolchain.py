@@ -157,7 +157,7 @@ def _object(compiler: list[str], part: Part) -> Path:
     def make(folder: Path) -> None:
         _run(compiler, [*part.flags, "-c", "-g0", str(part.source.absolute())], folder / _OBJECT)
 
-    return cached(OBJECTS, _key(compiler, part), make) / _OBJECT
+    return cached(OBJECTS, _key(compiler, part), make, trim=False) / _OBJECT
 
 
 def _link(compiler: list[str], words: Sequence[str], inputs: Sequence[Path], output: Path) -> None:

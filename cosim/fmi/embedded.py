@@ -5,6 +5,7 @@ is some fifty times quicker than FMPy's lists.
 """
 
 import ctypes
+import weakref
 from collections.abc import Callable
 from copy import copy
 from ctypes import c_double, c_int, c_size_t, c_void_p
@@ -169,6 +170,33 @@ class EmbeddedInstance:
         buffers = _buffer(w, len(result.f), np.float64), *result
         self._call("vppEvaluateComponent", kernel, instance, *(b.ctypes.data for b in buffers))
         return result
+
+    def factorise(
+        self, starts: NDArray, rows: NDArray, values: Floats
+    ) -> Callable[[Floats], Floats]:
+        """b -> A^-1 b, for a matrix by the unknowns, in compressed columns.
+
+        The solver's LU suits a network, whose solves take SuperLU ten times as long.
+        """
+        library = self.slave.dll
+        arrays = starts.astype(np.intc), rows.astype(np.intc), values.astype(float)
+        factorise = ctypes.CFUNCTYPE(*(c_void_p,) * 5)(("vppFactorise", library))
+        if not (factors := factorise(self._component, *(a.ctypes.data for a in arrays))):
+            raise SimulationError("its matrix is singular")
+        solve_in_place, n_w = (
+            ctypes.CFUNCTYPE(None, c_void_p, c_void_p)(("vppSolve", library)),
+            self.n_w,
+        )
+
+        def solve(b: Floats) -> Floats:
+            buffer = _buffer(b, n_w, np.float64)
+            solve_in_place(factors, buffer.ctypes.data)
+            return buffer
+
+        weakref.finalize(
+            solve, ctypes.CFUNCTYPE(None, c_void_p)(("vppFreeFactors", library)), factors
+        )
+        return solve
 
     def close(self) -> None:
         if self._component:

@@ -5,6 +5,9 @@ from functools import cached_property
 from itertools import takewhile
 from typing import TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from cosim.compiler.assembly import Assembly, Component, ModelClass
 from cosim.compiler.build import build
 from cosim.compiler.fmu import BuiltFmu
@@ -19,7 +22,7 @@ from cosim.paths import LIBRARY
 from cosim.scenario import Scenario
 from cosim.scenario.columns import Columns, OwnOutput
 from cosim.scenario.conditions import Conditions, Field
-from pycontrol.protocol import Floats
+from pycontrol.protocol import Floats, Ints
 
 _T = TypeVar("_T")
 Given = Mapping[str, Value]
@@ -41,7 +44,7 @@ class PlantModel:
         self.own = {row: own for row, own in netlist.own.items() if row not in replaced}
         values = Conditions(scenario).plant_values() if self.own else {}
         self._fixed: dict[Row, Given] = {row: {} for row in (*self.own, *netlist.standard)}
-        self._found: dict[Field, list[int | None]] = {}
+        self._found: dict[Field, tuple[Ints, NDArray[np.uint32]]] = {}
         self.fmu = self._build()
         # A value that chooses equations must be compiled in, which may bring more such to light.
         while (wanted := {r: self._structural(r, values) for r in self._fixed}) != self._fixed:
@@ -127,10 +130,13 @@ class PlantModel:
         number = sum(classes.count(model) for classes in (*earlier, self.classes[row[0]][: row[1]]))
         return self.kernels[model], number
 
-    def references(self, table: str, variable: str) -> list[int | None]:
-        """A variable's value reference in each component, or None where the class lacks it."""
+    def find(self, table: str, variable: str) -> tuple[Ints, NDArray[np.uint32]]:
+        """The components of a table that have a variable, and its value references in them."""
         if (table, variable) not in self._found:
-            self._found[table, variable] = self.fmu.references.of(self.identifiers[table], variable)
+            references = np.array(self.fmu.references.of(self.identifiers[table], variable), float)
+            rows = np.flatnonzero(~np.isnan(references))  # None has become NaN
+            self._found[table, variable] = found = rows, references[rows].astype(np.uint32)
+            rows.flags.writeable = found[1].flags.writeable = False
         return self._found[table, variable]
 
     def compiled_in(self, table: str, variable: str) -> dict[int, Value]:

@@ -1,9 +1,31 @@
 """Sparse LU factors of a network's matrices."""
 
+import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import splu
+
+from pycontrol.protocol import Floats, Ints
+
+_MOST_BORDER = 64  # unknowns that may go last in any order, as their block is then dense
+# The pattern is nearly symmetric and very sparse. These settings quarter SuperLU's fill.
+_SETTINGS = {"diag_pivot_thresh": 0.01, "panel_size": 1, "relax": 1}
 
 
-def factorise(matrix: sparse.csc_array) -> SuperLU:
-    """The pattern is nearly symmetric and very sparse. These settings quarter SuperLU's fill."""
-    return splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, panel_size=1, relax=1)
+class Factors:
+    """`order` is the FMU's order of elimination, which takes longer to find than the factors do.
+
+    The matrix may have a border of further unknowns. A singular one raises RuntimeError.
+    """
+
+    def __init__(self, matrix: sparse.csc_array, order: Ints) -> None:
+        size = matrix.shape[0]
+        known = size - len(order) <= _MOST_BORDER
+        order = np.append(order, np.arange(len(order), size)) if known else np.arange(size)
+        self._order, self._rank = order, np.argsort(order)
+        ordered = matrix[:, order]
+        ordered.indices = self._rank[ordered.indices].astype(ordered.indices.dtype)
+        ordered.has_sorted_indices = ordered.has_canonical_format = False
+        self._factors = splu(ordered, "NATURAL" if known else "MMD_AT_PLUS_A", **_SETTINGS)
+
+    def solve(self, sides: Floats, trans: str = "N") -> Floats:
+        return self._factors.solve(sides[self._order], trans)[self._rank]

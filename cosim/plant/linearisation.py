@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from cosim.plant.equilibrium import OperatingPoint
-from cosim.plant.factors import factorise
+from cosim.plant.factors import Factors
 from cosim.plant.system import PlantSystem
 from cosim.scenario.conditions import Field
 from pycontrol.protocol import Floats, Ints
@@ -68,7 +68,7 @@ class Linearisation:
         self, system: PlantSystem, point: OperatingPoint, inputs: list[Field], outputs: list[Field]
     ) -> None:
         instance, arrays = system.instance, system.model.fmu.arrays
-        values = instance.evaluate(point.w)
+        self._instance, values = instance, instance.evaluate(point.w)
         self._n_x, self._n_w = n_x, n_w = instance.n_x, instance.n_w
         v = np.concatenate([system.input_columns(*field) for field in inputs])
         y = np.concatenate([system.output_rows(*field) for field in outputs])
@@ -126,15 +126,19 @@ class Linearisation:
         return (rows - through @ self._matrix[algebraic])[:, part.kept]
 
     def resolvent(self, part: Part, shift: float) -> Operator:
-        """x -> (shift - A)^-1 x, by one sparse factorisation. A itself is dense."""
+        """x -> (shift - A)^-1 x, by one sparse factorisation. A itself is dense.
+
+        The system must still be open.
+        """
         n_w = self._n_w
         mass = sparse.diags_array(shift * (np.arange(n_w) < self._n_x), format="csc")
-        factors = factorise(mass - sparse.csc_array(self._matrix[:n_w, :n_w]))
+        matrix = mass - sparse.csc_array(self._matrix[:n_w, :n_w])
+        solve_whole = self._instance.factorise(matrix.indptr, matrix.indices, matrix.data)
 
         def solve(states: Floats) -> Floats:
-            whole = np.zeros((n_w, *states.shape[1:]), order="F")
+            whole = np.zeros(n_w)
             whole[part.kept] = states
-            return part.relative(factors.solve(whole))
+            return part.relative(solve_whole(whole))
 
         return solve
 
@@ -142,7 +146,8 @@ class Linearisation:
     def _solve_algebraic(self) -> Callable[..., Floats]:
         block = self._by_algebraic[self._n_x : self._n_w]
         if not self._dense:
-            return factorise(block).solve
+            order = self._instance.fmu.arrays["order"] - self._n_x
+            return Factors(block, order[order >= 0]).solve
         factors = linalg.lu_factor(block, check_finite=False)
         return lambda b, trans="N": linalg.lu_solve(factors, b, trans == "T", check_finite=False)
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, structural_rank
 
-from cosim.plant.factors import factorise
+from cosim.plant.factors import Factors
 from cosim.plant.residual import Residual
 from pycontrol.protocol import Bools, Floats
 
@@ -57,7 +57,7 @@ def _newton(equations: Residual, z: Floats, patience: int) -> Floats | None:
         if structural_rank(jacobian.T) < equations.size:
             return None
         try:
-            factors = factorise(jacobian)
+            factors = Factors(jacobian, equations.system.model.fmu.arrays["order"])
         except RuntimeError:
             return None
         step, scale = -factors.solve(residual), 1 + np.abs(z)

@@ -23,7 +23,6 @@ class PlantSystem:
         self.instance = instance = EmbeddedInstance(model.fmu, model.scenario.simulation.tolerance)
         self.n_columns = len(instance.kinds) - 2 * instance.n_x - instance.n_y + instance.n_w + 1
         """The Jacobians' width: the unknowns, the knowns, then time."""
-        self._found: dict[Field, tuple[Ints, References]] = {}
         self._setters: dict[Field, Setter] = {}
         for name, value in model.parameters.items():
             instance.set(np.array([model.fmu.references[name]], np.uint32), [value])
@@ -31,15 +30,7 @@ class PlantSystem:
 
     def find(self, table: str, variable: str) -> tuple[Ints, References]:
         """The components of a table that have a variable, and its value references in them."""
-        if (table, variable) not in self._found:
-            references = self.model.references(table, variable)
-            if None in references:
-                rows = np.flatnonzero([reference is not None for reference in references])
-                references = [references[row] for row in rows]
-            else:
-                rows = np.arange(len(references))
-            self._found[table, variable] = rows, np.array(references, np.uint32)
-        return self._found[table, variable]
+        return self.model.find(table, variable)
 
     def set(self, table: str, variable: str, values: Floats, slopes: Floats | None = None) -> None:
         """Set a variable in every component of a table whose class has it."""
@@ -115,8 +106,9 @@ class PlantSystem:
         for table, index in model.netlist.equipped - self.undeclared.keys():
             states = model.signature((table, index)).states
             names = (state.name for state in states if state.quantity == "Charge")
-            found += [model.references(table, name)[index] for name in names]
-        return np.array(sorted(found), np.intp)  # type: ignore[type-var]
+            component = model.identifiers[table][index]
+            found += [model.fmu.references[f"{component}.{name}"] for name in names]
+        return np.array(sorted(found), np.intp)
 
     @cached_property
     def helpers(self) -> Ints:

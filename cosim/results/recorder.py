@@ -34,9 +34,9 @@ class Recorder:
     """Turns what a run produces into a `Result`.
 
     `columns` are all those of a row, with "time" first. The metrics and the plots cover them all,
-    and the table has those that the scenario records. With a `directory`, every row is on disk,
-    with the samples before it, when the call that adds it returns, and memory stays flat however
-    long the run is. Only a `revisable` recorder can be copied.
+    and the table has those that the scenario records. With a `directory`, each block of rows goes
+    to disk at once, with the samples before it, and memory stays flat however long the run is.
+    Only a `revisable` recorder can be copied.
     """
 
     def __init__(
@@ -89,7 +89,7 @@ class Recorder:
         if self._stream:
             self._write_samples()
             with folder.writing(self._stream.directory):
-                self._stream.add_rows(chosen)
+                self._stream.add_rows(chosen, behind=not self._revisable)
         self._row_values += block.size
         if self._row_values > _HELD_ROW_VALUES and (self._stream or self._places is not None):
             self._release()

@@ -4,6 +4,7 @@ import csv
 import re
 import shutil
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
@@ -26,6 +27,7 @@ _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^\s|\s$')
 _VALUES_PER_CHUNK = 1 << 15  # 256 kB of doubles
 _BUFFER_BYTES = 1 << 17
+_WIDE = 4096  # columns, from which a row takes long enough to be worth another thread
 
 
 def escape_cell(text: str) -> str:
@@ -165,13 +167,29 @@ class Stream:
         self._sample_columns = sample_columns([])
         self._sample_keys: set[str] = set()
         self._stamp: object = None
+        self._writing: Future[None] | None = None
         header = parquet.partial_header if self._partial else header_line
         (self._partial or self.signals).write_bytes(header(columns))
         self._samples.write_bytes(header_line(self._sample_columns))
 
-    def add_rows(self, block: Floats) -> None:
+    def add_rows(self, block: Floats, *, behind: bool = False) -> None:
+        """With `behind`, a wide block is written while the caller goes on. It must not change."""
+        self._wait()
+        if not behind or block.shape[1] < _WIDE:
+            return self._write(block)
+        writer = ThreadPoolExecutor(1)
+        self._writing = writer.submit(self._write, block)
+        return writer.shutdown(wait=False)
+
+    def _write(self, block: Floats) -> None:
         with (self._partial or self.signals).open("ab", _BUFFER_BYTES) as file:
             file.writelines([parquet.doubles(block)] if self._partial else number_lines(block))
+
+    def _wait(self) -> None:
+        """Until every row is on disk. It raises what the writing did."""
+        if self._writing:
+            self._writing.result()
+            self._writing = None
 
     def add_samples(self, samples: Sequence[Sample]) -> None:
         if not all(map(self._sample_keys.issuperset, samples)):
@@ -204,6 +222,7 @@ class Stream:
             self._partial.unlink()
 
     def close(self) -> None:
+        self._wait()
         if self._partial:
             parquet.convert(self._partial, self.signals)
         self._stamp = self._current_stamp()

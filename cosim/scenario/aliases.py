@@ -65,12 +65,20 @@ def model_at(place: Place) -> type[Table]:
     return model
 
 
+@cache
+def _plain_keys(model: type[Table]) -> set[str]:
+    """Those in the schema's spelling that hold no table."""
+    return {key for key in attributes(model) if spelling(model, key) == key} - {*PARTS, "signals"}
+
+
 def respelt(data: Any, model: type[Table] = Tables) -> Any:
     """A copy of a file's data with each key in the schema's spelling, and no other change."""
     if isinstance(data, list | tuple):
         return [respelt(row, model) for row in data]
     if not isinstance(data, Mapping):
         return data
+    if model is not Tables and data.keys() <= _plain_keys(model):
+        return dict(data)
     tidy = {}
     for typed, value in data.items():
         key = spelling(model, str(typed))

@@ -1,9 +1,10 @@
 """The text of a TOML file: the line of each key, and the slips that people make in typing it."""
 
 import re
-import tomllib
 from collections.abc import Iterator
 from typing import Any
+
+import tomli as tomllib  # the standard library's parser, compiled: thrice as fast
 
 from cosim.errors import InputError
 from cosim.messages import Place, fold, sentence

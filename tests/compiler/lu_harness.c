@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "fmi2Functions.h"
+#include "pivots.c"
 #include "sparse_lu.c"
 
 /* Solves `count` systems of one pattern in turn. Each flag says whether its matrix was regular. */

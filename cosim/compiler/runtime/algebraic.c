@@ -13,11 +13,14 @@ enum { WALK_ITERATIONS = 300 };       /* several times from zero to nominal and 
  * rows of J are left out, so that a solve leaves the states alone. */
 static void fill_cells(Instance *s, double shift, int with_states) {
     const Model *m = &s->model;
-    const int first_row = with_states ? 0 : m->n_x;
-    memset(s->cells, 0, m->n_cells * sizeof *s->cells);
-    for (int k = 0; k < m->df.count; k++) /* a slope may be infinite, as that of sqrt(x) at zero */
-        if (m->cell_of_entry[k] >= 0 && m->df.rows[k] >= first_row && isfinite(s->df[k]))
-            s->cells[m->cell_of_entry[k]] -= s->df[k];
+    const int first_row = with_states ? 0 : m->n_x, count = m->df.count;
+    const int *cell_of_entry = m->cell_of_entry, *rows = m->df.rows;
+    const double *df = s->df;
+    double *cells = s->cells;
+    memset(cells, 0, m->n_cells * sizeof *cells);
+    for (int k = 0; k < count; k++) /* a slope may be infinite, as that of sqrt(x) at zero */
+        if (cell_of_entry[k] >= 0 && rows[k] >= first_row && isfinite(df[k]))
+            cells[cell_of_entry[k]] -= df[k];
     for (int i = 0; i < m->n_x; i++)
         s->cells[m->diagonal_cells[i]] += shift;
 }
@@ -43,21 +46,7 @@ static double newton_correction(Instance *s, double t, const double *w, double *
 
 /* The sign of the last algebraic Jacobian's determinant, up to a constant, or zero without one.
  * It changes at a fold, and so tells the upper branch of a nose curve from the lower. */
-static int orientation(Instance *s) {
-    const LU *lu = &s->algebraic_lu;
-    double *visited = s->trial;
-    int sign = lu->replayable;
-    memset(visited, 0, lu->n * sizeof *visited);
-    for (int first = 0; sign && first < lu->n; first++) {
-        sign = lu->inverse_pivots[first] < 0 ? -sign : sign;
-        for (int row = lu->step_of_row[first]; !visited[first] && row != first;) {
-            visited[row] = 1;
-            row = lu->step_of_row[row];
-            sign = -sign;
-        }
-    }
-    return sign;
-}
+static int orientation(const Instance *s) { return s->algebraic_lu.sign; }
 
 /* A step is damped until the next correction is smaller (the natural monotonicity test), and the
  * factors are kept while the corrections fall fiftyfold. */
@@ -138,7 +127,7 @@ static int project(Instance *s, double t, double *w) {
             return 1;
     }
     copy(w, solved ? doubtful : guess, n);
-    s->algebraic_lu.replayable = 0; /* its orientation means nothing */
+    s->algebraic_lu.sign = 0; /* its orientation means nothing */
     return solved;
 }
 

@@ -16,6 +16,7 @@
 #endif
 #include "resources.c"
 #include "model.c"
+#include "pivots.c"
 #include "sparse_lu.c"
 #include "instance.c"
 #include "inputs.c"

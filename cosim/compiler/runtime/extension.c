@@ -70,3 +70,17 @@ FMI2_Export fmi2Status vppEvaluateComponent(fmi2Component c, int kernel, int ins
     }
     return FAIL(s, "the kernel %d has no instance %d", kernel, instance);
 }
+
+/* The factors of another matrix by the unknowns, or NULL if it is singular. */
+FMI2_Export void *vppFactorise(fmi2Component c, const int starts[], const int rows[],
+                               const double values[]) {
+    const Model *m = &((Instance *)c)->model;
+    LU *lu = malloc(sizeof *lu);
+    if (lu && !(lu_create(lu, m->n_w, starts, rows, m->order) && lu_factor(lu, values)))
+        lu_free(lu), free(lu), lu = NULL;
+    return lu;
+}
+
+FMI2_Export void vppSolve(void *factors, double b[]) { lu_solve(factors, b); }
+
+FMI2_Export void vppFreeFactors(void *factors) { lu_free(factors), free(factors); }

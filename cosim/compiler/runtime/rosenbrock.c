@@ -52,13 +52,16 @@ static void combine(const Instance *s, double *result, const double *base, const
     for (int j = 0; j < count; j++)
         scaled[j] = factor * weights[j];
     int i = 0;
-    for (; i + 4 <= n; i += 4) { /* four at a time, which compilers turn into vector code */
-        double sums[4] = {0};
-        for (int j = 0; j < count; j++)
-            for (int k = 0; k < 4; k++)
-                sums[k] += scaled[j] * s->stages[j][i + k];
-        for (int k = 0; k < 4; k++)
-            result[i + k] = (base ? base[i + k] : 0) + sums[k];
+    for (; i + 8 <= n; i += 8) { /* four sums at a time, so that none waits for its last term */
+        Pair a = {0}, b = {0}, c = {0}, d = {0};
+        for (int j = 0; j < count; j++) {
+            const Pair *k = (const Pair *)(s->stages[j] + i);
+            a += scaled[j] * k[0], b += scaled[j] * k[1];
+            c += scaled[j] * k[2], d += scaled[j] * k[3];
+        }
+        Pair *to = (Pair *)(result + i);
+        const Pair zeros[4] = {{0}}, *from = base ? (const Pair *)(base + i) : zeros;
+        to[0] = from[0] + a, to[1] = from[1] + b, to[2] = from[2] + c, to[3] = from[3] + d;
     }
     for (; i < n; i++) {
         double sum = 0;
@@ -69,7 +72,7 @@ static void combine(const Instance *s, double *result, const double *base, const
 }
 
 /* w[i] at the fraction theta of the step from w_from to w_to. */
-static double interpolated(const Instance *s, int i, double theta) {
+static inline double interpolated(const Instance *s, int i, double theta) {
     const double bend = s->dense[0][i] + theta * (s->dense[1][i] + theta * s->dense[2][i]);
     return s->w_from[i] + theta * (s->w_to[i] - s->w_from[i] + (1 - theta) * bend);
 }
@@ -91,12 +94,14 @@ static void prepare_step(Instance *s, double t) {
     evaluate_at(s, F, t, s->w_from, s->f_start);
     model_evaluate(m, DF, t, s->w_from, s->known, s->df);
     model_evaluate(m, CROSSINGS, t, s->w_from, s->known, s->crossings_from);
+    memset(s->f_by_time, 0, m->n_w * sizeof *s->f_by_time);
+    if (!s->n_moving && !m->timed)
+        return;
     memset(s->direction, 0, (m->n_w + m->n_known) * sizeof *s->direction);
     s->direction[m->n_w + m->n_known] = 1;
     for (int i = 0; i < s->n_moving; i++)
         s->direction[m->n_w + s->moving[i]] =
             polynomial_at(s, s->moving[i], 1, t - s->state->expansion_time);
-    memset(s->f_by_time, 0, m->n_w * sizeof *s->f_by_time);
     for (int k = 0; k < m->df.count; k++)
         if (s->direction[m->df.columns[k]] && isfinite(s->df[k]))
             s->f_by_time[m->df.rows[k]] += s->df[k] * s->direction[m->df.columns[k]];
@@ -128,7 +133,7 @@ static double try_step(Instance *s, double t, double h) {
             evaluate_at(s, F, t + RODAS_TIMES[stage] * h, s->trial, k);
             combine(s, k, k, RODAS_C[stage], 1 / h, stage, n_x);
         }
-        for (int i = 0; RODAS_D[stage] && i < n_w; i++)
+        for (int i = 0; RODAS_D[stage] && (s->n_moving || s->model.timed) && i < n_w; i++)
             k[i] += h * RODAS_D[stage] * s->f_by_time[i];
         lu_solve(&s->step_lu, k);
         hold_discrete_states(&s->model, k);

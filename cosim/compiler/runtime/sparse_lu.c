@@ -1,232 +1,225 @@
-/* Left-looking sparse LU with threshold pivoting, for matrices that keep their pattern.
+/* Sparse L D U in blocks of two by two, for matrices that keep their pattern.
  *
- * The first factorisation chooses the pivots and finds the pattern of the factors. Later ones
- * replay it, as KLU's refactorisation does, and choose again when a pivot has become too small. */
+ * A phasor's two parts have the same neighbours, so a block takes a quarter of the instructions
+ * that its entries would. The pivots are kept from one factorisation to the next, as KLU's
+ * refactorisation keeps them, and are chosen again when one has become too small. */
 
-/* Of the column's largest entry, rows scaled. Less keeps the order that limits fill-in, and more
- * limits the growth of rounding errors. */
-static const double PIVOT_THRESHOLD = 0.02;
-/* The largest scaled multiplier in a replay. It costs about four digits, and is far enough above
+/* The largest multiplier, rows scaled. It costs about four digits, and is far enough above
  * 1 / PIVOT_THRESHOLD that pivots are seldom chosen again. */
 static const double MOST_GROWTH = 1e4;
 
-/* A triangular factor without its diagonal, by columns, each divided by its pivot. Rows are
- * numbered by elimination step. */
+typedef double Pair __attribute__((vector_size(16), aligned(8), may_alias));
 typedef struct {
-    int *starts, *rows, *columns, capacity;
-    double *values;
-} Factor;
+    Pair left, right;
+} Block;
 
 typedef struct {
-    int n, replayable;
-    const int *starts, *rows, *order; /* the matrix's pattern, and the order of its columns */
-    int *rank;                        /* where each row's own column is in that order */
-    int *step_of_row, *seen, *pending, *candidates;
-    double *row_scale, *step_scale, *inverse_pivots;
-    double *x; /* zero between calls */
-    Factor lower, upper;
+    int row, column; /* of a block of L. That of U has them swapped. */
+} Place;
+
+typedef struct {
+    Pivots pivots;
+    int sign; /* of the determinant, up to a constant, or zero without factors */
+    int parity, n_blocks, n_places;
+    int *of_row, *of_column; /* where each is among the blocks' rows and columns */
+    int *of_cell;            /* and where each entry of the matrix is among all their numbers */
+    int *starts, *row_starts, *by_rows, *where; /* `where` is work space */
+    char *single;                               /* the blocks that are padded with a one */
+    Place *places;                              /* column by column */
+    Block *diagonal, *lower, *upper; /* in one allocation: the inverse of D, L, and U transposed */
+    Pair *x;
 } LU;
 
 static int lu_create(LU *lu, int n, const int *starts, const int *rows, const int *order) {
-    const size_t size = (size_t)n + 1;
-    int *ints = calloc(7 * size, sizeof *ints);
-    double *reals = calloc(4 * size, sizeof *reals);
-    *lu = (LU){.n = n, .starts = starts, .rows = rows, .order = order, .rank = ints, .x = reals};
-    if (!ints || !reals)
+    const size_t size = (size_t)n + 2;
+    int *ints = calloc(5 * size + starts[n], sizeof *ints);
+    *lu = (LU){.of_row = ints, .single = calloc(size, 1), .x = calloc(size, sizeof(Pair))};
+    if (!pivots_create(&lu->pivots, n, starts, rows, order) || !ints || !lu->single || !lu->x)
         return 0;
-    lu->step_of_row = ints + size;
-    lu->seen = ints + 2 * size;
-    lu->pending = ints + 3 * size;
-    lu->candidates = ints + 4 * size;
-    lu->lower.starts = ints + 5 * size;
-    lu->upper.starts = ints + 6 * size;
-    lu->row_scale = reals + size;
-    lu->step_scale = reals + 2 * size;
-    lu->inverse_pivots = reals + 3 * size;
-    for (int k = 0; k < n; k++)
-        lu->rank[order[k]] = k;
+    lu->of_column = ints + size;
+    lu->starts = ints + 2 * size;
+    lu->row_starts = ints + 3 * size;
+    lu->where = ints + 4 * size;
+    lu->of_cell = ints + 5 * size;
     return 1;
 }
 
 static void lu_free(LU *lu) {
-    void *blocks[] = {lu->rank,         lu->x,          lu->lower.rows,    lu->lower.columns,
-                      lu->lower.values, lu->upper.rows, lu->upper.columns, lu->upper.values};
-    for (size_t k = 0; k < sizeof blocks / sizeof *blocks; k++)
-        free(blocks[k]);
+    pivots_free(&lu->pivots);
+    free(lu->of_row), free(lu->single), free(lu->x);
+    free(lu->places), free(lu->by_rows), free(lu->diagonal);
 }
 
-static int reserve(Factor *factor, int needed) {
-    if (needed <= factor->capacity)
-        return 1;
-    int *rows = realloc(factor->rows, 2 * (size_t)needed * sizeof *rows);
-    factor->rows = rows ? rows : factor->rows;
-    int *columns = realloc(factor->columns, 2 * (size_t)needed * sizeof *columns);
-    factor->columns = columns ? columns : factor->columns;
-    double *values = realloc(factor->values, 2 * (size_t)needed * sizeof *values);
-    factor->values = values ? values : factor->values;
-    if (rows && columns && values)
-        factor->capacity = 2 * needed;
-    return rows && columns && values;
-}
-
-/* While pivots are being chosen, x and the lower factor are indexed by the matrix's own rows. */
-typedef struct {
-    int step, n_pending, n_candidates;
-} Column;
-
-/* A row that was a pivot before waits to be eliminated; any other may be this step's pivot. */
-static void touch(LU *lu, Column *column, int row) {
-    if (lu->seen[row] == column->step)
-        return;
-    lu->seen[row] = column->step;
-    if (lu->step_of_row[row] >= 0)
-        lu->pending[column->n_pending++] = row;
-    else
-        lu->candidates[column->n_candidates++] = row;
-}
-
-static int pop_earliest(LU *lu, Column *column) {
-    int best = 0;
-    for (int k = 1; k < column->n_pending; k++)
-        if (lu->step_of_row[lu->pending[k]] < lu->step_of_row[lu->pending[best]])
-            best = k;
-    const int row = lu->pending[best];
-    lu->pending[best] = lu->pending[--column->n_pending];
-    return row;
-}
-
-/* Of the rows that are large enough, the one due first in the sparsity order; or -1. */
-static int choose_pivot(const LU *lu, const Column *column) {
-    double largest = 0;
-    int pivot = -1;
-    for (int k = 0; k < column->n_candidates; k++) {
-        const int row = lu->candidates[k];
-        largest = fmax(largest, fabs(lu->x[row]) * lu->row_scale[row]);
+/* Gives each step its half of a block, together with the next step if the two are alike. */
+static void pair_steps(LU *lu) {
+    const Pivots *p = &lu->pivots;
+    lu->n_blocks = 0;
+    for (int step = 0; step < p->n; step++, lu->n_blocks++) {
+        const int kin = kinship(p, step);
+        const int paired = kin == 2 || (kin && kinship(p, step + 1) < 2);
+        lu->single[lu->n_blocks] = !paired;
+        lu->of_column[p->order[step]] = 2 * lu->n_blocks;
+        if (paired)
+            lu->of_column[p->order[++step]] = 2 * lu->n_blocks + 1;
     }
-    for (int k = 0; largest > 0 && k < column->n_candidates; k++) {
-        const int row = lu->candidates[k];
-        if (fabs(lu->x[row]) * lu->row_scale[row] >= PIVOT_THRESHOLD * largest &&
-            (pivot < 0 || lu->rank[row] < lu->rank[pivot]))
-            pivot = row;
-    }
-    return pivot;
+    for (int row = 0; row < p->n; row++)
+        lu->of_row[row] = lu->of_column[p->order[p->step_of_row[row]]];
 }
 
-static int factor_column(LU *lu, int step, const double *values) {
-    Factor *lower = &lu->lower, *upper = &lu->upper;
-    Column column = {step, 0, 0};
-    int n_lower = lower->starts[step], n_upper = upper->starts[step];
-    if (!reserve(lower, n_lower + lu->n) || !reserve(upper, n_upper + lu->n))
+/* The pattern is that of Cholesky's factor of A + A', where a row's blocks lie on the elimination
+ * tree's paths from its entries up to the diagonal (Liu, 1986). Counts each column's blocks in
+ * `filled`, which has room for two lists of the cells after it, and places them if there is room.
+ */
+static void walk_rows(LU *lu, int *filled) {
+    const Pivots *p = &lu->pivots;
+    int *parent = p->pending, *seen = p->seen, *cells = p->candidates;
+    int *next = filled + lu->n_blocks, *other = next + p->starts[p->n];
+    memset(cells, -1, lu->n_blocks * sizeof *cells);
+    for (int column = 0; column < p->n; column++) {
+        for (int cell = p->starts[column]; cell < p->starts[column + 1]; cell++) {
+            const int i = lu->of_row[p->rows[cell]] / 2, j = lu->of_column[column] / 2;
+            const int k = i > j ? i : j;
+            other[cell] = i + j - k, next[cell] = cells[k], cells[k] = cell;
+        }
+    }
+    for (int k = 0; k < lu->n_blocks; k++) {
+        parent[k] = -1, seen[k] = k;
+        for (int cell = cells[k]; cell >= 0; cell = next[cell]) {
+            for (int i = other[cell]; seen[i] != k; i = parent[i]) {
+                seen[i] = k, parent[i] = parent[i] < 0 ? k : parent[i];
+                if (lu->places)
+                    lu->places[lu->where[i] = filled[i]] = (Place){k, i}, lu->row_starts[k + 2]++;
+                filled[i]++;
+            }
+            if (lu->places) /* `of_cell` has its place within the block so far */
+                lu->of_cell[cell] +=
+                    4 * (other[cell] == k ? k : lu->n_blocks + lu->where[other[cell]]);
+        }
+    }
+}
+
+/* Finds the blocks that these pivots need. Returns zero if memory is short. */
+static int lay_out(LU *lu) {
+    Pivots *p = &lu->pivots;
+    pair_steps(lu);
+    lu->parity = parity(p);
+    const int n = lu->n_blocks;
+    int *filled = calloc(n + 2 * (size_t)p->starts[p->n] + 1, sizeof *filled);
+    free(lu->places), free(lu->by_rows), free(lu->diagonal);
+    lu->places = NULL, lu->by_rows = NULL, lu->diagonal = NULL;
+    if (!filled)
         return 0;
-    for (int k = lu->starts[lu->order[step]]; k < lu->starts[lu->order[step] + 1]; k++) {
-        touch(lu, &column, lu->rows[k]);
-        lu->x[lu->rows[k]] = values[k];
-    }
-    while (column.n_pending) {
-        const int row = pop_earliest(lu, &column), earlier = lu->step_of_row[row];
-        const double value = lu->x[row];
-        lu->x[row] = 0;
-        upper->rows[n_upper] = earlier, upper->columns[n_upper] = step;
-        upper->values[n_upper++] = value;
-        for (int k = lower->starts[earlier]; k < lower->starts[earlier + 1]; k++) {
-            touch(lu, &column, lower->rows[k]);
-            lu->x[lower->rows[k]] -= lower->values[k] * value;
+    walk_rows(lu, filled);
+    for (int i = 0; i < n; i++)
+        lu->starts[i + 1] = lu->starts[i] + filled[i], filled[i] = lu->starts[i];
+    const int count = lu->n_places = lu->starts[n];
+    lu->places = malloc((count + (size_t)1) * sizeof(Place));
+    lu->by_rows = malloc((count + (size_t)1) * sizeof(int));
+    lu->diagonal = malloc((n + 2 * (size_t)count + 1) * sizeof(Block));
+    if (!lu->places || !lu->by_rows || !lu->diagonal)
+        return free(filled), 0;
+    lu->lower = lu->diagonal + n, lu->upper = lu->lower + count;
+    /* A block starts in the other factor's memory, transposed, as `eliminate` wants it. */
+    for (int column = 0; column < p->n; column++) {
+        for (int cell = p->starts[column]; cell < p->starts[column + 1]; cell++) {
+            const int i = lu->of_row[p->rows[cell]], j = lu->of_column[column];
+            lu->of_cell[cell] = i / 2 > j / 2 ? 4 * count + i % 2 * 2 + j % 2 : j % 2 * 2 + i % 2;
         }
     }
-    const int pivot = choose_pivot(lu, &column);
-    if (pivot < 0)
-        return 0;
-    lu->step_of_row[pivot] = step;
-    lu->step_scale[step] = lu->row_scale[pivot];
-    lu->inverse_pivots[step] = 1 / lu->x[pivot];
-    for (int k = 0; k < column.n_candidates; k++) {
-        const int row = lu->candidates[k];
-        if (row != pivot) {
-            lower->rows[n_lower] = row, lower->columns[n_lower] = step;
-            lower->values[n_lower++] = lu->x[row] * lu->inverse_pivots[step];
-        }
-        lu->x[row] = 0;
-    }
-    for (int k = upper->starts[step]; k < n_upper; k++)
-        upper->values[k] *= lu->inverse_pivots[step];
-    lower->starts[step + 1] = n_lower;
-    upper->starts[step + 1] = n_upper;
-    return 1;
+    memset(lu->row_starts, 0, (n + 2) * sizeof *lu->row_starts);
+    walk_rows(lu, filled);
+    for (int k = 0; k < n; k++)
+        lu->row_starts[k + 2] += lu->row_starts[k + 1];
+    for (int e = 0; e < count; e++)
+        lu->by_rows[lu->row_starts[lu->places[e].row + 1]++] = e;
+    return free(filled), 1;
 }
 
-static int factor_afresh(LU *lu, const double *values) {
-    const int n = lu->n;
-    for (int row = 0; row < n; row++) {
-        lu->step_of_row[row] = lu->seen[row] = -1;
-        lu->row_scale[row] = DBL_MIN; /* so that a row of zeros has a finite inverse */
-    }
-    for (int k = 0; k < lu->starts[n]; k++) {
-        if (!isfinite(values[k]))
-            return 0;
-        lu->row_scale[lu->rows[k]] = fmax(lu->row_scale[lu->rows[k]], fabs(values[k]));
-    }
-    for (int row = 0; row < n; row++)
-        lu->row_scale[row] = 1 / lu->row_scale[row];
-    for (int step = 0; step < n; step++) {
-        if (!factor_column(lu, step, values)) {
-            memset(lu->x, 0, n * sizeof *lu->x);
-            return 0;
-        }
-    }
-    for (int k = 0; k < lu->lower.starts[n]; k++)
-        lu->lower.rows[k] = lu->step_of_row[lu->lower.rows[k]];
-    return 1;
+static inline Pair times(Block a, Pair x) { return a.left * x[0] + a.right * x[1]; }
+static inline Block product(Block a, Block b) {
+    return (Block){times(a, b.left), times(a, b.right)};
 }
+static inline Block transposed(Block a) {
+    return (Block){{a.left[0], a.right[0]}, {a.left[1], a.right[1]}};
+}
+static inline void subtract(Block *from, Block b) { from->left -= b.left, from->right -= b.right; }
 
-static int replay(LU *lu, const double *values) {
-    const Factor lower = lu->lower, upper = lu->upper;
-    double *x = lu->x;
-    for (int step = 0; step < lu->n; step++) {
-        for (int k = lu->starts[lu->order[step]]; k < lu->starts[lu->order[step] + 1]; k++)
-            x[lu->step_of_row[lu->rows[k]]] = values[k];
-        for (int j = upper.starts[step]; j < upper.starts[step + 1]; j++) {
-            const int earlier = upper.rows[j];
-            const double value = upper.values[j] = x[earlier];
-            x[earlier] = 0;
-            for (int k = lower.starts[earlier]; k < lower.starts[earlier + 1]; k++)
-                x[lower.rows[k]] -= lower.values[k] * value;
+/* Row k of L and column k of U at a time. Returns the largest multiplier's square, or infinity. */
+static double eliminate(LU *lu, const double *values) {
+    const Pivots *p = &lu->pivots;
+    Block *lower = lu->lower, *upper = lu->upper, *diagonal = lu->diagonal;
+    const Place *places = lu->places;
+    int *where = lu->where, sign = lu->parity;
+    double *numbers = (double *)diagonal, growth = 0;
+    memset(diagonal, 0, (lu->n_blocks + 2 * (size_t)lu->n_places) * sizeof *diagonal);
+    for (int cell = 0; cell < p->starts[p->n]; cell++)
+        numbers[lu->of_cell[cell]] = values[cell] * p->row_scale[p->rows[cell]];
+    for (int k = 0; k < lu->n_blocks; k++) {
+        const int *first = lu->by_rows + lu->row_starts[k],
+                  *end = lu->by_rows + lu->row_starts[k + 1];
+        Block d = diagonal[k];
+        for (const int *e = first; e < end; e++)
+            where[places[*e].column] = *e;
+        for (const int *next = first; next < end; next++) {
+            const int e = *next, i = places[e].column;
+            const Block above = lower[e], beside = upper[e];
+            for (int q = lu->starts[i]; q < e; q++) {
+                const int target = where[places[q].row];
+                subtract(lower + target, product(lower[q], above));
+                subtract(upper + target, product(upper[q], beside));
+            }
+            const Block l = lower[e] = product(transposed(beside), diagonal[i]);
+            upper[e] = transposed(product(diagonal[i], above));
+            subtract(&d, product(l, above));
+            const Pair squares = l.left * l.left + l.right * l.right;
+            growth = squares[0] + squares[1] > growth ? squares[0] + squares[1] : growth;
         }
-        const double inverse = lu->inverse_pivots[step] = 1 / x[step];
-        const double limit = MOST_GROWTH * lu->step_scale[step];
-        int sound = isfinite(inverse);
-        x[step] = 0;
-        for (int k = lower.starts[step]; k < lower.starts[step + 1]; k++) {
-            lower.values[k] = x[lower.rows[k]] * inverse;
-            x[lower.rows[k]] = 0;
-            sound &= fabs(lower.values[k]) * lu->step_scale[lower.rows[k]] <= limit;
-        }
-        if (!sound)
-            return 0;
+        const double last = d.right[1] + lu->single[k];
+        const double inverse = 1 / (d.left[0] * last - d.left[1] * d.right[0]);
+        if (!isfinite(inverse) || !inverse)
+            return INFINITY;
+        diagonal[k] =
+            (Block){(Pair){last, -d.left[1]} * inverse, (Pair){-d.right[0], d.left[0]} * inverse};
+        sign = inverse < 0 ? -sign : sign;
     }
-    for (int k = 0; k < upper.starts[lu->n]; k++)
-        upper.values[k] *= lu->inverse_pivots[upper.columns[k]];
-    return 1;
+    lu->sign = sign;
+    return growth;
 }
 
 /* Returns zero if the matrix is singular or not finite. */
 static int lu_factor(LU *lu, const double *values) {
-    lu->replayable = (lu->replayable && replay(lu, values)) || factor_afresh(lu, values);
-    return lu->replayable;
+    const double most = MOST_GROWTH * MOST_GROWTH;
+    if (lu->sign && eliminate(lu, values) <= most)
+        return 1;
+    /* A step's size changes the rows' scales, and with new ones the pivots may still do. */
+    if (scale_rows(&lu->pivots, values)) {
+        if (lu->sign && eliminate(lu, values) <= most)
+            return 1;
+        if (choose_pivots(&lu->pivots, values) && lay_out(lu) && isfinite(eliminate(lu, values)))
+            return 1;
+    }
+    return lu->sign = 0;
 }
 
-/* Solves in place. A column has few entries, so one loop over all of them saves the processor a
+/* Solves in place. A column has few blocks, so one loop over all of them saves the processor a
  * mispredicted branch in each. */
 static void lu_solve(const LU *lu, double *b) {
-    const Factor lower = lu->lower, upper = lu->upper;
-    const int n = lu->n, n_lower = lower.starts[n];
-    double *x = lu->x;
+    const Place *places = lu->places;
+    const Block *lower = lu->lower, *upper = lu->upper, *diagonal = lu->diagonal;
+    const int n = lu->pivots.n, count = lu->n_places, n_blocks = lu->n_blocks;
+    Pair *x = lu->x;
+    double *numbers = (double *)x;
+    memset(x, 0, n_blocks * sizeof *x);
     for (int row = 0; row < n; row++)
-        x[lu->step_of_row[row]] = b[row];
-    for (int k = 0; k < n_lower; k++)
-        x[lower.rows[k]] -= lower.values[k] * x[lower.columns[k]];
-    for (int k = upper.starts[n] - 1; k >= 0; k--)
-        x[upper.rows[k]] -= upper.values[k] * x[upper.columns[k]];
-    for (int step = 0; step < n; step++)
-        b[lu->order[step]] = x[step] * lu->inverse_pivots[step];
-    memset(x, 0, n * sizeof *x);
+        numbers[lu->of_row[row]] = b[row] * lu->pivots.row_scale[row];
+    for (int e = 0; e < count; e++)
+        x[places[e].row] -= times(lower[e], x[places[e].column]);
+    for (int k = 0; k < n_blocks; k++)
+        x[k] = times(diagonal[k], x[k]);
+    for (int e = count - 1; e >= 0; e--) {
+        const Pair known = x[places[e].row], a = upper[e].left * known, c = upper[e].right * known;
+        x[places[e].column] -= (Pair){a[0], c[0]} + (Pair){a[1], c[1]};
+    }
+    for (int column = 0; column < n; column++)
+        b[column] = numbers[lu->of_column[column]];
 }
