@@ -154,3 +154,18 @@ def test_names_are_any_text():
     signals = run(data).signals
     assert {"Süd 1.V", "end.u", 'a"b.c.omega', "2.P", "time.P"} <= set(signals.columns)
     np.testing.assert_array_equal(signals.to_numpy(), plain.to_numpy())
+
+
+def test_a_controller_may_write_to_its_measurements():
+    class Untidy(pycontrol.ExactController):
+        def update(self, now):
+            targets = super().update(now)
+            for units in (now.gfm, now.gfl):
+                for values in vars(units).values():
+                    values[:] = 0
+            return targets
+
+    scenario = cosim.load("feeder6_ac").with_values({"simulation.stop": 4})
+    tidy = cosim.simulate(scenario, controller=pycontrol.ExactController())
+    untidy = cosim.simulate(scenario, controller=Untidy())
+    assert untidy.signals.equals(tidy.signals) and untidy.samples.equals(tidy.samples)

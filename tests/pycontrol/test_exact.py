@@ -63,3 +63,18 @@ def test_the_constraint_is_on_the_offset_that_the_unit_would_apply():
     u = (1 + units.beta_v) * (units.V - units.v_set) + units.r_v * units.Qavg
     _, centre = exact.voltage_terms(units)
     assert u - centre == pytest.approx(units.V - units.v_set)
+
+
+def test_several_dispatches_at_once_each_meet_their_optimality_conditions():
+    rng = np.random.default_rng(0)
+    p_min, p_max, a, b = np.stack([random_offers(rng, 7, decades=3) for _ in range(200)], axis=1)
+    for values in (p_min, p_max, a, b):
+        values[::2, 1] = values[::2, 0]  # equal units have the same corners
+    demand = rng.uniform(p_min.sum(axis=1) - 0.2, p_max.sum(axis=1) + 0.2)
+    power, _ = exact.solve_dispatches(demand, p_min, p_max, a, b)
+    possible = np.clip(demand, p_min.sum(axis=1), p_max.sum(axis=1))
+    assert power.sum(axis=1) == pytest.approx(possible, abs=1e-12)
+    marginal = a * power + b
+    could_fall = marginal.max(axis=1, where=power > p_min + 1e-12, initial=-np.inf)
+    could_rise = marginal.min(axis=1, where=power < p_max - 1e-12, initial=np.inf)
+    assert (could_fall <= could_rise + 1e-10).all()

@@ -1,6 +1,7 @@
 """`simulation.record` and `simulation.output_format`."""
 
 import base64
+import errno
 import json
 import math
 import re
@@ -16,7 +17,7 @@ import cosim
 from cosim.analysis import frequency_envelope
 from cosim.cli import app
 from cosim.errors import InputError
-from cosim.results import Recorder, load_result, parquet, recorder
+from cosim.results import Recorder, load_result, parquet, recorder, tables
 from cosim.scenario import parse_settings
 from tests.results.helpers import OMEGA, SUMMARY, chain, columns_of, record, rows_of
 from tests.results.test_files import SAMPLES, TIMES, assert_same, contents, example
@@ -306,3 +307,21 @@ def test_a_sweep_keeps_the_recorded_columns(tmp_path):
     runs = cosim.sweep(scenario, {"g1.r_v": [0.04]}, out=tmp_path, signals=True, report=False)
     assert list(cosim.load_signals(tmp_path)) == ["run", "time", "g1.V"]
     assert runs["frequency_nadir_hz"][0] < 60
+
+
+def test_rows_that_another_thread_writes_are_the_same_and_its_errors_are_told(
+    tmp_path, monkeypatch
+):
+    scenario = short("feeder6_ac", 12)
+    cosim.simulate(scenario, out=tmp_path / "plain", report=False)
+    monkeypatch.setattr(tables, "_WIDE", 1)
+    cosim.simulate(scenario, out=tmp_path / "behind", report=False)
+    plain, behind = ((tmp_path / name / "results.csv").read_bytes() for name in ("plain", "behind"))
+    assert plain == behind
+
+    def full(block):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(tables, "number_lines", full)
+    with pytest.raises(cosim.VppError, match="No space left"):
+        cosim.simulate(scenario, out=tmp_path / "full", report=False)
