@@ -73,14 +73,18 @@ def _survey(n: int, links: bytes) -> tuple[Ints, int, list[int]]:
 
 def _flood(n: int, links: Ints) -> tuple[Bools, int]:
     """hears[i, j], true if a path leads from j to i, and the longest of the shortest paths."""
-    agents = np.arange(n)
-    sender = np.concatenate([links[:, 0], agents])
-    receiver = np.concatenate([links[:, 1], agents])
-    order = np.argsort(receiver, kind="stable")
-    sender, starts = sender[order], np.searchsorted(receiver[order], agents)
+    sender, receiver = links[np.argsort(links[:, 1], kind="stable")].T
+    # Each agent's first link, then its second, and so on: in one batch, no receiver is twice.
+    place = np.arange(len(receiver)) - np.searchsorted(receiver, receiver)
+    batches = np.split(np.argsort(place, kind="stable"), np.cumsum(np.bincount(place))[:-1])
     # A bit for each agent, so one OR passes on the news of 64.
     known = np.packbits(np.eye(n, -(-n // 64) * 64, dtype=bool), axis=1).view(np.uint64)
     rounds = 0
-    while not np.array_equal(wider := np.bitwise_or.reduceat(known[sender], starts), known):
+    while True:
+        wider = known.copy()
+        for batch in batches:
+            wider[receiver[batch]] |= known[sender[batch]]
+        if np.array_equal(wider, known):
+            break
         known, rounds = wider, rounds + 1
-    return np.unpackbits(known.view(np.uint8), axis=1, count=n).astype(bool), rounds
+    return np.unpackbits(known.view(np.uint8), axis=1, count=n).view(bool), rounds

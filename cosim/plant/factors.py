@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from pycontrol.protocol import Floats, Ints
@@ -19,13 +20,27 @@ class Factors:
 
     def __init__(self, matrix: sparse.csc_array, order: Ints) -> None:
         size = matrix.shape[0]
+        # SuperLU pivots by size, and on the filters' large rows it fills in twentyfold. The border
+        # keeps its scale, and powers of two round nothing.
+        largest = np.zeros(size)
+        np.maximum.at(largest, matrix.indices, np.abs(matrix.data))
+        self._scale = np.ldexp(1.0, -np.frexp(largest)[1].clip(-500, 500))
+        self._scale[len(order) :] = 1.0
         known = size - len(order) <= _MOST_BORDER
         order = np.append(order, np.arange(len(order), size)) if known else np.arange(size)
         self._order, self._rank = order, np.argsort(order)
         ordered = matrix[:, order]
+        ordered.data *= self._scale[ordered.indices]
         ordered.indices = self._rank[ordered.indices].astype(ordered.indices.dtype)
         ordered.has_sorted_indices = ordered.has_canonical_format = False
+        ordered.sort_indices()
+        # Active limits can make the pattern itself singular, on which SuperLU may crash.
+        if structural_rank(ordered.T) < size:
+            raise RuntimeError("the matrix is structurally singular")
         self._factors = splu(ordered, "NATURAL" if known else "MMD_AT_PLUS_A", **_SETTINGS)
 
     def solve(self, sides: Floats, trans: str = "N") -> Floats:
-        return self._factors.solve(sides[self._order], trans)[self._rank]
+        scale = self._scale.reshape(-1, *[1] * (sides.ndim - 1))
+        if trans == "N":
+            return self._factors.solve((scale * sides)[self._order])[self._rank]
+        return scale * self._factors.solve(sides[self._order], trans)[self._rank]

@@ -8,7 +8,7 @@ moment at which it meets its limit.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, structural_rank
+from scipy.sparse.csgraph import connected_components
 
 from cosim.plant.factors import Factors
 from cosim.plant.residual import Residual
@@ -53,9 +53,6 @@ def _newton(equations: Residual, z: Floats, patience: int) -> Floats | None:
     residual, slopes = equations.residual(z)
     for _ in range(_UNDAMPED_ITERATIONS if equations.undamped else _ITERATIONS):
         jacobian = equations.jacobian(slopes)
-        # Active limits can make the pattern itself singular, on which SuperLU may crash.
-        if structural_rank(jacobian.T) < equations.size:
-            return None
         try:
             factors = Factors(jacobian, equations.system.model.fmu.arrays["order"])
         except RuntimeError:
