@@ -14,3 +14,12 @@ def test_solves_agree_with_dense_ones(border):
     x = rng.normal(size=(n, 2))
     assert factors.solve(matrix @ x) == pytest.approx(x, abs=1e-8)
     assert factors.solve(matrix.T @ x[:, 0], "T") == pytest.approx(x[:, 0], abs=1e-8)
+
+
+@pytest.mark.parametrize("n", [10, 2000])
+def test_a_singular_pattern_is_refused(n):
+    matrix = sparse.eye_array(n, format="lil")
+    assert Factors(matrix.tocsc(), np.arange(n)).solve(np.ones(n)).sum() == n
+    matrix[1, 1], matrix[1, 0], matrix[2, 1] = 0, 1, 1  # rows 0 and 1 have only column 0
+    with pytest.raises(RuntimeError, match="structurally"):
+        Factors(matrix.tocsc(), np.arange(n))
