@@ -10,7 +10,11 @@ class VppError(Exception):
 
 
 class InputError(VppError, ValueError):
-    """Bad input. Each problem names the file, the place and the fix."""
+    """Bad input. Each problem names the file, the place and the fix.
+
+    Args:
+        problems: A message for each problem found. The attribute `problems` has them as a tuple.
+    """
 
     exit_status = 2
 

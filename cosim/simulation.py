@@ -44,15 +44,25 @@ def simulate(
 ) -> Result:
     """Run a scenario from the closed loop's equilibrium.
 
-    `controller` replaces the scenario's law. With `out`, the rows stream to that folder, which then
-    holds the result's files. `progress` is called with the simulated time. `pace` holds the run to
-    that multiple of the wall clock's speed. Ctrl-C keeps the rows so far in that folder, and so
-    does SIGTERM; both raise KeyboardInterrupt.
+    A run that fails or diverges does not raise: its result keeps the rows so far, and
+    `summary["status"]` and `summary["message"]` say what happened.
 
-    Bad input raises InputError. A run that fails or diverges does not raise: its result keeps the
-    rows so far, and `summary["status"]` and `summary["message"]` say what happened. It issues a
-    RunWarning, as does a design that is unstable, before the run. With `warn` no RunWarning is
-    issued, and that function gets the warnings from before the run.
+    Args:
+        scenario: A `Scenario`, a path or an example's name.
+        controller: A `pycontrol.Controller` that replaces the scenario's law.
+        out: A folder to which the rows stream, so that memory stays flat. It then holds the
+            result's files.
+        report: With `out`, whether to write report.html.
+        progress: Called with the simulated time.
+        warn: Called with each warning from before the run. No RunWarning is then issued.
+        pace: Holds the run to this multiple of the wall clock's speed.
+
+    Raises:
+        InputError: The input is bad.
+        KeyboardInterrupt: Ctrl-C or SIGTERM came. `out` keeps the rows so far.
+
+    Warns:
+        RunWarning: Before the run if the design is unstable, and after one that is not "ok".
     """
     options = {"out": out, "report": report, "progress": progress, "warn": warn, "pace": pace}
     with _Unattended(scenario, controller=controller, **options) as simulation:  # type: ignore[arg-type]
@@ -64,7 +74,17 @@ def simulate(
 class Simulation:
     """A run that waits at the closed loop's equilibrium until it is advanced.
 
-    It takes the arguments of `simulate`. Use it in a `with` block, or call `close`.
+    Use it in a `with` block, or call `close`.
+
+    Args:
+        scenario: A `Scenario`, a path or an example's name.
+        controller: A `pycontrol.Controller` that replaces the scenario's law.
+        out: A folder to which the rows stream, so that memory stays flat. It then holds the
+            result's files.
+        report: With `out`, whether to write report.html.
+        progress: Called with the simulated time.
+        warn: Called with each warning from before the run. No RunWarning is then issued.
+        pace: Holds the run to this multiple of the wall clock's speed.
     """
 
     _SETTABLE = True
@@ -137,10 +157,15 @@ class Simulation:
         return {"time": self.time, **dict(zip(self._run.columns.names, row.tolist(), strict=False))}
 
     def advance(self, time: float | None = None) -> None:
-        """Run to a time, or else to `simulation.stop`.
+        """Run to a time.
 
-        A time in the past or beyond the stop raises InputError, and the run stays usable. If the
-        run fails or runs away, this raises SimulationError, and `result` has the rows so far.
+        Args:
+            time: The time to reach, in seconds, which need not be a row's. By default it is
+                `simulation.stop`.
+
+        Raises:
+            InputError: The time is in the past or beyond the stop. The run stays usable.
+            SimulationError: The run failed or ran away. `result` has the rows so far.
         """
         time = self._stop if time is None else time
         if not is_number(time) or math.isnan(time):
@@ -168,9 +193,16 @@ class Simulation:
         return None
 
     def set(self, key: str, value: Any) -> None:
-        """Set a key from now on, as an event would. Bad input raises InputError and sets nothing.
+        """Set a key from now on, as an event would.
 
         If the FMUs have no input for the key, they are built anew and the run so far is repeated.
+
+        Args:
+            key: A key that an event can set, such as "g1.v_set".
+            value: Its new number, or True or False.
+
+        Raises:
+            InputError: An event could not have this key or value. Nothing is set.
         """
         self._guarded(lambda: None)
         target, event = self._settings.checked(key, value, self.time)

@@ -28,10 +28,15 @@ OVER_RELAXATION = 1.5  # Boyd et al. (2011, section 3.4.3) suggest 1.5 to 1.8
 
 @dataclass(frozen=True)
 class Settings:
-    """How ADMM runs."""
+    """How ADMM runs.
+
+    Args:
+        penalty: The penalty g of every agent, or None to have the agents choose theirs.
+        tolerance: The residual at which a solve ends.
+        max_iterations: The most iterations of one solve.
+    """
 
     penalty: float | None = None
-    """The penalty g of every agent, or None to have the agents choose theirs."""
     tolerance: float = 1e-8
     max_iterations: int = 5000
 

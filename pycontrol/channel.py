@@ -21,7 +21,13 @@ def check_count(name: str, value: object, least: int) -> None:
 
 @dataclass(frozen=True)
 class Channel:
-    """A packet is lost with the chance `loss`, or else is 0 to `delay` rounds late, uniformly."""
+    """How the links lose and delay packets.
+
+    Args:
+        loss: A packet's chance of being dropped, below 1.
+        delay: The most rounds that a packet is late. Each delay from 0 up is equally likely.
+        seed: For the losses and delays.
+    """
 
     loss: float = 0.0
     delay: int = 0

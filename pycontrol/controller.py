@@ -115,15 +115,17 @@ class Job(Generic[Solver]):
 class DistributedController(SampledLaw):
     """Solves the voltage problem and dispatch by DC-DistADMM over the communication graph.
 
-    form            "price" or "vector", the form of dispatch.
-    penalty         ADMM's g, or None to have the agents choose it.
-    tolerance       On V and on P, in per unit.
-    max_iterations  For one solve.
-    loss, delay     A packet's chance of being dropped, and the most rounds that it is late.
-    seed            For the losses and delays.
-    round_budget    The rounds that each of the two solves has per sample, or None for no limit.
-
     The controller keeps its iterates from sample to sample, so use a new one for each run.
+
+    Args:
+        form: "price" or "vector", the form of dispatch.
+        penalty: The penalty g of every agent, or None to have the agents choose theirs.
+        tolerance: The residual at which a solve ends, on V and on P.
+        max_iterations: The most iterations of one solve.
+        loss: A packet's chance of being dropped, below 1.
+        delay: The most rounds that a packet is late. Each delay from 0 up is equally likely.
+        seed: For the losses and delays.
+        round_budget: The rounds that each of the two solves has per sample, or None for no limit.
     """
 
     _rounds: CDLL | None = None

@@ -13,7 +13,12 @@ SHAPES = ("exponential", "directed_ring", "ring", "star", "complete")
 
 
 def named_links(shape: str, n: int) -> Ints:
-    """The links of a named shape. In "exponential", i sends to i + 1, i + 2, i + 4, ... mod n."""
+    """The links of a named shape, as rows of (sender, receiver).
+
+    Args:
+        shape: One of `SHAPES`. In "exponential", i sends to i + 1, i + 2, i + 4, ... mod n.
+        n: The number of agents.
+    """
     if shape not in SHAPES:
         raise ValueError(f"unknown graph {shape!r}: use one of {', '.join(SHAPES)}")
     agents = np.arange(n)
@@ -45,7 +50,12 @@ def clean_links(n: int, links: ArrayLike) -> Ints:
 
 
 def groups(n: int, links: ArrayLike) -> Ints:
-    """Each agent's strongly connected group, numbered from 0 in order of first member."""
+    """Each agent's strongly connected group, numbered from 0 in order of first member.
+
+    Args:
+        n: The number of agents.
+        links: Rows of (sender, receiver).
+    """
     if n == 0:
         return np.empty(0, dtype=np.intp)
     first_member, _, _ = _survey(n, clean_links(n, links).tobytes())
@@ -53,7 +63,12 @@ def groups(n: int, links: ArrayLike) -> Ints:
 
 
 def diameter(n: int, links: ArrayLike) -> int:
-    """The most hops that a message needs. The graph must be strongly connected."""
+    """The most hops that a message needs.
+
+    Args:
+        n: The number of agents.
+        links: Rows of (sender, receiver). Every agent must be able to reach every other.
+    """
     _, rounds, unreached = _survey(n, clean_links(n, links).tobytes())
     if unreached:
         raise ValueError(

@@ -122,7 +122,11 @@ class SampledLaw(ABC):
         return groups
 
     def update(self, measurements: Measurements) -> Targets:
-        """The targets for the next ramp. A unit without a new one holds; an offline one gets 0."""
+        """The targets for the next ramp. A unit without a new one holds; an offline one gets 0.
+
+        Args:
+            measurements: What the agents know at this sample.
+        """
         now, gfl = measurements, measurements.gfl
         self._follow_topology(now)
         u = np.array(now.gfm.u, dtype=float)

@@ -16,23 +16,27 @@ _MOST_STEPS = 2000  # a solve that is cut short shows in the residual, and the n
 
 @dataclass(frozen=True)
 class LocalProblem:
-    """Minimise x' hessian x / 2 + linear' x + phi(x) over a convex set, with H x = h, G x <= b.
+    """One agent's cost, `x' hessian x / 2 + linear' x + phi(x)`, and its constraints.
 
-    Only `linear` is needed, and its length is the dimension.
+    Args:
+        linear: The cost's linear term. Its length is the dimension.
+        hessian: The cost's quadratic term, positive semidefinite.
+        gradient: The gradient of a further smooth convex cost phi.
+        lower: The lower bounds of x.
+        upper: The upper bounds of x.
+        project: Gives the nearest point of the local convex set, for one that is not a box.
+        equalities: (H, h), for `H x = h`.
+        inequalities: (G, b), for `G x <= b`.
     """
 
     linear: ArrayLike
     hessian: ArrayLike | None = None
     gradient: Map | None = None
-    """The gradient of a further smooth convex cost phi."""
     lower: ArrayLike = -np.inf
     upper: ArrayLike = np.inf
     project: Map | None = None
-    """The nearest point of the local set, for one that is not a box."""
     equalities: tuple[ArrayLike, ArrayLike] | None = None
-    """(H, h)."""
     inequalities: tuple[ArrayLike, ArrayLike] | None = None
-    """(G, b)."""
 
 
 class Agent:

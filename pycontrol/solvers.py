@@ -24,28 +24,46 @@ DEFAULTS = Settings()
 
 @dataclass(frozen=True)
 class Solution:
+    """The outcome of one distributed solve, with its history.
+
+    Args:
+        x: The solution, or the last iterate. For dispatch it is each unit's P.
+        status: "converged", "infeasible", "above_capacity", "below_capacity" or "unconverged".
+        rounds: The rounds until the last agent knew the solution.
+        messages: The packets sent, lost ones included.
+        residuals: What each iteration compared with the tolerance.
+        iterates: The common y that each residual belongs to, a row per iteration.
+        rounds_used: The rounds up to the end of each iteration.
+    """
+
     x: Floats
-    """The solution: x, or for dispatch each unit's P."""
     status: Status
     rounds: int
-    """Until the last agent knew the solution."""
     messages: int
     residuals: Floats
-    """What each iteration compared with the tolerance."""
     iterates: Floats
-    """The common y that each residual belongs to, a row per iteration."""
     rounds_used: Ints
-    """The rounds up to the end of each iteration."""
 
     @property
     def iterations(self) -> int:
+        """The number of ADMM iterations."""
         return len(self.residuals)
 
 
 def average_consensus(
     values: ArrayLike, links: ArrayLike, epsilon: float, *, channel: Channel = PERFECT
 ) -> tuple[Floats, int]:
-    """The average over the first axis, the agents, to within epsilon; and the rounds it took."""
+    """Average the agents' values by push-sum.
+
+    Args:
+        values: A number or an array for each agent, along the first axis.
+        links: Rows of (sender, receiver). Every agent must be able to reach every other.
+        epsilon: The largest error of the average.
+        channel: The packets' loss and delay.
+
+    Returns:
+        The average, and the rounds that it took.
+    """
     (array,) = _finite(values=values)
     if not epsilon > 0:
         raise ValueError(f"epsilon must be positive, not {epsilon!r}")
@@ -63,7 +81,14 @@ def admm_solve(
     settings: Settings = DEFAULTS,
     channel: Channel = PERFECT,
 ) -> Solution:
-    """Minimise the sum of the agents' costs over one x that meets all their constraints."""
+    """Minimise the sum of the agents' costs over one x that meets all their constraints.
+
+    Args:
+        problems: One for each agent.
+        links: Rows of (sender, receiver). Every agent must be able to reach every other.
+        settings: The penalty, the tolerance and the most iterations.
+        channel: The packets' loss and delay.
+    """
     agents: list[Agent] = []
     for index, problem in enumerate(problems):
         try:
@@ -87,9 +112,16 @@ def admm_voltage(
     settings: Settings = DEFAULTS,
     channel: Channel = PERFECT,
 ) -> Solution:
-    """Minimise sum (x - alpha)^2 / 2 with |x - centre| <= v_delta, from x = 0.
+    """Minimise `sum (x - alpha)^2 / 2` with `|x - centre| <= v_delta`, from x = 0.
 
-    The units are the first agents, and `relays` more follow them.
+    Args:
+        alpha: The x that each unit would choose.
+        centre: The middle of each unit's interval, m.
+        v_delta: The half-width of those intervals.
+        links: Rows of (sender, receiver). Every agent must be able to reach every other.
+        relays: The number of further agents, after the units, that only pass packets on.
+        settings: The penalty, the tolerance and the most iterations.
+        channel: The packets' loss and delay.
     """
     alphas, centres = _per_unit(alpha=alpha, centre=centre)
     if not 0 <= v_delta < np.inf:
@@ -113,9 +145,18 @@ def admm_dispatch(
     settings: Settings = DEFAULTS,
     channel: Channel = PERFECT,
 ) -> Solution:
-    """Minimise sum (cost_a P^2 / 2 + cost_b P) with p_min <= P <= p_max and sum P = sum shares.
+    """Minimise `sum (cost_a P^2 / 2 + cost_b P)` within the limits, with `sum P = sum shares`.
 
-    Every agent has a share, and the units are the last agents. They start from p_min.
+    Args:
+        shares: Every agent's part of the demand. The units are the last agents.
+        p_min: Each unit's least power, from which it starts.
+        p_max: Each unit's greatest power.
+        cost_a: The curvature of each unit's cost, above 0.
+        cost_b: The slope of each unit's cost at no power.
+        links: Rows of (sender, receiver). Every agent must be able to reach every other.
+        form: What the agents agree on: "price", or "vector" for every unit's P.
+        settings: The penalty, the tolerance and the most iterations.
+        channel: The packets' loss and delay.
     """
     check_form(form)
     (parts,) = _per_unit(shares=shares)

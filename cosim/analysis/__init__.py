@@ -68,7 +68,13 @@ class Analysis(Mapping[str, Any]):
 def analyze(scenario: Scenario | str | Path) -> Analysis:
     """The local stability of a scenario's closed loop, its gains, its modes and the paper's checks.
 
-    Bad input raises InputError. An unstable design, or one with no steady state, does not raise.
+    An unstable design, or one with no steady state, does not raise.
+
+    Args:
+        scenario: A `Scenario`, a path or an example's name.
+
+    Raises:
+        InputError: The input is bad.
     """
     from cosim.analysis.checks import run_checks
     from cosim.analysis.stability import Stability
@@ -83,9 +89,15 @@ def analyze(scenario: Scenario | str | Path) -> Analysis:
 def frequency_envelope(result: "Result") -> "pd.DataFrame":
     """A run's |omega - omega_nom| in rad/s, as a norm over the units, beside Theorem 5's bounds.
 
-    The columns are `time`, `deviation`, `bound` and `sharp_bound`. The last has the exact gain of
-    each mode in place of the theorem's constants, and is far tighter.
-    Raises InputError where the theorem does not apply.
+    Args:
+        result: A run on the lossless network.
+
+    Returns:
+        The columns `time`, `deviation`, `bound` and `sharp_bound`. The last has the exact gain of
+        each mode in place of the theorem's constants, and is far tighter.
+
+    Raises:
+        InputError: The theorem does not apply.
     """
     import pandas as pd
 

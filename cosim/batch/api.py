@@ -50,19 +50,30 @@ def sweep(
     scheduler: Any = None,
     progress: bool = True,
 ) -> pd.DataFrame:
-    """Run a scenario for many values of its keys. Returns a row per run.
+    """Run a scenario for every combination of some keys' values.
 
-    `vary` gives each key a list of values, or a distribution such as "uniform(0.03, 0.07)" from
-    which `samples` are drawn by `method`, "random" or "lhs". `cases` is a list of dicts, a
-    DataFrame or a CSV file, and may also stand in the place of `vary`. Every combination is run.
+    Args:
+        scenario: A `Scenario`, a path or an example's name.
+        vary: For each key a list of values, or a distribution such as "uniform(0.03, 0.07)".
+            `cases` may also stand in its place.
+        cases: Sets of values that go together: a list of dicts, a DataFrame or a CSV file.
+        samples: How many draws to take from the distributions.
+        method: How they are drawn: "random", or "lhs" for a Latin hypercube.
+        seed: For the draws.
+        out: A folder in which each run is stored as it ends. The same call then resumes.
+        signals: With `out`, whether to keep each run's signals, for `load_signals`.
+        report: With `out`, whether to write report.html.
+        timeout: The seconds that one run may take.
+        retry: Whether resuming repeats the runs that failed, timed out or crashed.
+        workers: The number of processes on this machine. By default it is one per core.
+        scheduler: A Dask scheduler's address, or a `Client`, to run on instead.
+        progress: Whether to show a progress bar on a terminal.
 
-    With `out`, each run is stored as it ends, with its `signals` if asked, and the same call
-    resumes. `retry` then repeats the runs that failed, timed out or crashed. `timeout` is the
-    seconds that one run may take. The runs go to `workers` processes on this machine, one per core
-    by default, or to a Dask `scheduler`, which is an address or a `Client`.
+    Returns:
+        A row per run. A bad run does not raise: its `status` and `reason` say what happened.
 
-    Bad input raises InputError before anything runs. A bad run does not raise: its `status` and
-    `reason` say what happened.
+    Raises:
+        InputError: The input is bad. Nothing has run.
     """
     _check_options(out, signals, timeout, workers, scheduler)
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)

@@ -132,7 +132,11 @@ def parquet_problems() -> list[str]:
 
 
 def load_sweep(directory: str | Path) -> "pd.DataFrame":
-    """The table of the sweep in a folder, with the runs that have finished so far."""
+    """The table of a stored sweep, with the runs that have finished so far.
+
+    Args:
+        directory: The sweep's `out`.
+    """
     directory = Path(directory).expanduser()
     keys = _manifest(directory)["keys"]
     found = {one["run"]: records.encode(one) for one in records.read(directory / JOURNAL)}
@@ -144,9 +148,12 @@ def load_signals(
     runs: int | Iterable[int] | None = None,
     columns: Iterable[str] | None = None,
 ) -> "pd.DataFrame":
-    """The signals that a sweep kept: `run`, `time`, then the `columns` of results.csv or all.
+    """The signals that a sweep kept, after the columns `run` and `time`.
 
-    `runs` is a run's number, or several. By default it is every run that has signals.
+    Args:
+        directory: The `out` of a sweep with `signals=True`.
+        runs: A run's number, or several. By default it is every run that has signals.
+        columns: Columns of results.csv. By default it is all of them.
     """
     import pandas as pd
 

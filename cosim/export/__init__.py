@@ -31,8 +31,14 @@ def export_study(
 ) -> list[str]:
     """Write the library VPP, the package Study, simulate.mos and system.ssp to a folder.
 
-    Returns a warning for each thing that they do not carry. Files that were edited there are
-    refused with InputError; `force` moves them to a backup folder instead.
+    Args:
+        scenario: A `Scenario`, a path or an example's name.
+        out: The folder.
+        force: Whether files that were edited there are moved to a backup folder. Otherwise they are
+            refused with InputError.
+
+    Returns:
+        A warning for each thing that the files do not carry.
     """
     scenario = scenario if isinstance(scenario, Scenario) else load(scenario)
     inputs = [*scenario.files(), *user_sources(scenario)]

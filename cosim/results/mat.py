@@ -71,9 +71,13 @@ def read_mat(
 ) -> "pd.DataFrame":
     """A Modelica result as a table like `Result.signals`.
 
-    Of a model made of library components, it has the columns of results.csv, or with `everything`
-    all variables and parameters. It has a row for each output step, which at an event shows the
-    values after it. With `like`, it has exactly that table's columns and times.
+    It has a row for each output step, which at an event shows the values after it.
+
+    Args:
+        path: A .mat file from OpenModelica, OMSimulator or Dymola.
+        like: A table of signals. The result then has exactly its columns and times.
+        everything: Whether to keep all variables and parameters. Otherwise a model made of library
+            components gives the columns of results.csv.
     """
     import pandas as pd
 

@@ -26,8 +26,9 @@ if TYPE_CHECKING:
 class Result:
     """What `cosim.simulate` and `cosim.load_result` return.
 
-    `signals` and `samples` are results.csv (or .parquet) and samples.csv as DataFrames, `summary`
-    is summary.json as a dict, and `scenario` is what was run.
+    Attributes:
+        summary (dict): summary.json, with the `status`, the warnings and the metrics.
+        scenario (Scenario): What was run.
     """
 
     def __init__(
@@ -91,7 +92,15 @@ class Result:
         return self._outline
 
     def save(self, directory: str | Path, report: bool = True) -> Path:
-        """Write the result's files into a folder, in place of an earlier result's. Returns it."""
+        """Write the result's files into a folder, in place of an earlier result's.
+
+        Args:
+            directory: The folder, which is made if need be.
+            report: Whether to write report.html.
+
+        Returns:
+            The folder.
+        """
         directory = Path(directory)
         with folder.writing(directory):
             stream = self._stream
@@ -124,7 +133,14 @@ class Result:
         return stream.scenario_record
 
     def save_mat(self, path: str | Path) -> Path:
-        """Write the signals as a Modelica result file, which OMEdit and Dymola open."""
+        """Write the signals as a Modelica result file, which OMEdit and Dymola open.
+
+        Args:
+            path: The .mat file to write.
+
+        Returns:
+            That path.
+        """
         from cosim.results.mat import write_mat
 
         path = Path(path)
@@ -134,10 +150,12 @@ class Result:
         return path
 
     def plot(self, *what: str | Sequence[str], path: str | Path | None = None) -> Figure:
-        """Draw stacked Matplotlib plots over time, and save them if `path` is given.
+        """Draw stacked Matplotlib plots over time.
 
-        Each argument is one plot: a quantity such as "frequency", a column such as "g1.P", a
-        pattern such as "*.Q", or a list of columns. With none, it draws the main quantities.
+        Args:
+            *what: Each is one plot: a quantity such as "frequency", a column such as "g1.P", a
+            pattern such as `"*.Q"`, or a list of columns. With none, it draws the main quantities.
+            path: Where to save the figure, if anywhere, in the format of its extension.
         """
         from cosim.results.figure import draw
 
@@ -156,7 +174,11 @@ class Result:
 
 
 def load_result(directory: str | Path) -> Result:
-    """Read the folder that `vpp run --out` or `Result.save` wrote, also that of a killed run."""
+    """Read a stored result, also that of a killed run.
+
+    Args:
+        directory: The folder that `vpp run --out` or `Result.save` wrote.
+    """
     directory = Path(directory)
     summary = folder.read_summary(directory)
     scenario = folder.read_scenario(directory, summary)

@@ -13,12 +13,20 @@ __all__ = ["agents", "links"]
 
 
 def agents(scenario: Tables) -> list[str]:
-    """The agents' names."""
+    """The agents' names, in the order of their numbers.
+
+    Args:
+        scenario: The scenario whose units and meters they are.
+    """
     return [agent.name for agent in scenario.agents]
 
 
 def links(scenario: Tables) -> "NDArray[np.int64]":
-    """A row (sender, receiver) for each directed link."""
+    """A row (sender, receiver) for each directed link.
+
+    Args:
+        scenario: The scenario. The rows index its `agents`.
+    """
     import numpy as np
 
     if scenario.comms.links is not None:

@@ -143,7 +143,12 @@ def _with_parts(scenario: _S, names: Iterable[str], change: Callable[[Any], Any]
 
 
 def parse_settings(scenario: Tables, settings: Iterable[str] | None) -> dict[str, Any]:
-    """The values of texts such as `control.gain=1`, ready for `with_values`."""
+    """The values of texts such as `control.gain=1`, ready for `with_values`.
+
+    Args:
+        scenario: The scenario whose keys they name.
+        settings: Texts of the form `KEY=VALUE`, or None.
+    """
     values: dict[str, Any] = {}
     problems: list[str] = []
     for setting in settings or ():
@@ -158,7 +163,12 @@ def parse_settings(scenario: Tables, settings: Iterable[str] | None) -> dict[str
 
 
 def split_setting(scenario: Tables, setting: str) -> tuple[str, str]:
-    """`KEY=TEXT` as (KEY, TEXT). Both may hold `=`: the first one that ends a known key counts."""
+    """`KEY=TEXT` as (KEY, TEXT).
+
+    Args:
+        scenario: The scenario whose key it names.
+        setting: The text. Both parts may hold `=`: the first one that ends a known key counts.
+    """
     cuts = [position for position, character in enumerate(setting) if character == "="]
     if not cuts:
         raise InputError(f"{shown(setting)} must be KEY=VALUE, such as control.gain=1.")
@@ -172,9 +182,13 @@ def split_setting(scenario: Tables, setting: str) -> tuple[str, str]:
 
 
 def parse_value(scenario: Tables, key: str, text: str) -> Any:
-    """A key's value from typed text: `1e-3`, `true`, `auto`, a bare word or any TOML value.
+    """A key's value from typed text.
 
-    `none` gives a key its default back, except where the key holds free text.
+    Args:
+        scenario: The scenario that has the key.
+        key: The key, whose type decides how the text is read.
+        text: `1e-3`, `true`, `auto`, a bare word or any TOML value. `none` gives a key its default
+            back, except where the key holds free text.
     """
     target = Resolver(scenario).resolve(key)
     model, attribute = _field(target)

@@ -42,7 +42,12 @@ class UnknownKeyError(LookupError):
 
 
 def resolve(scenario: Tables, key: str) -> Key:
-    """What a key points at. For many keys, one `Resolver` is quicker."""
+    """The table, the row and the field of a key. For many keys, one `Resolver` is quicker.
+
+    Args:
+        scenario: The scenario that has the key.
+        key: Such as "control.gain" or "g1.r_v".
+    """
     return Resolver(scenario).resolve(key)
 
 

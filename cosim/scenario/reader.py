@@ -25,9 +25,12 @@ _NOT_WESTERN = re.compile(
 def from_dict(
     data: Mapping[str, Any], *, base: str | Path | None = None, label: str = "scenario"
 ) -> Scenario:
-    """A checked scenario from data that is laid out as the file is.
+    """A checked scenario from plain data.
 
-    Relative paths start at `base`, or else at the working folder. Each message starts with `label`.
+    Args:
+        data: The tables and keys, laid out as in the file.
+        base: The folder at which relative paths start. By default it is the working folder.
+        label: What each error message starts with.
     """
     return validated(Scenario, data, base=base, label=label)
 
@@ -38,7 +41,14 @@ def examples() -> list[str]:
 
 
 def load(source: str | Path) -> Scenario:
-    """The checked scenario of a TOML file, or of an example by its name. A file wins."""
+    """Read and check a scenario.
+
+    Args:
+        source: A TOML file, or an example's name. If both exist, the file wins.
+
+    Raises:
+        InputError: It is unreadable or invalid. Every problem found is listed.
+    """
     path, label = _find(source), str(source)
     try:
         raw = read_bytes(path, limits.SCENARIO_BYTES)

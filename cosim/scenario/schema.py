@@ -16,15 +16,28 @@ class Scenario(Tables):
     """
 
     def with_values(self, values: Mapping[str, Any]) -> "Scenario":
-        """A checked copy with other values, such as `{"control.gain": 1, "g1.r_v": 0.04}`."""
+        """A checked copy with other values.
+
+        Args:
+            values: The new value of each key, such as `{"control.gain": 1, "g1.r_v": 0.04}`.
+                NumPy's scalars are fine.
+        """
         return edit.with_values(self, values)
 
     def save(self, path: str | Path) -> None:
-        """Write a TOML file that loads as an equal scenario. Its paths are relative to it."""
+        """Write a TOML file that loads as an equal scenario.
+
+        Args:
+            path: The file. The paths in it are rewritten relative to it.
+        """
         writer.save(self, Path(path))
 
     def with_files(self, moved: Mapping[Any, Any]) -> "Scenario":
-        """A copy that reads each old path's file from a new path, which need not exist here."""
+        """A copy that reads its FMUs, Modelica files and profiles from other paths.
+
+        Args:
+            moved: The new path for each old one. It need not exist on this machine.
+        """
         return edit.with_files(self, moved)
 
 

@@ -50,7 +50,11 @@ class TimeSeries(NamedTuple):
 
 
 def changes(scenario: Tables) -> list[Change]:
-    """The steps of a `control.demand` list, the events and the faults, stably sorted by time."""
+    """The steps of a `control.demand` list, the events and the faults, stably sorted by time.
+
+    Args:
+        scenario: The scenario that has them.
+    """
     demand, resolver = scenario.control.demand, Resolver(scenario)
     steps = [Change(t, DEMAND, value) for t, value in demand] if isinstance(demand, tuple) else []
     steps += [Change(e.time, resolver.resolve(e.set), float(e.value)) for e in scenario.event]
@@ -63,7 +67,11 @@ def changes(scenario: Tables) -> list[Change]:
 
 
 def profiles(scenario: Tables) -> list[TimeSeries]:
-    """The profiles, read from their files."""
+    """The profiles, read from their files.
+
+    Args:
+        scenario: The scenario that names them.
+    """
     resolver = Resolver(scenario)
     return [_profile(scenario, resolver.resolve(p.set), p) for p in scenario.profile]
 
@@ -82,6 +90,11 @@ def series(scenario: Tables, key: str | Key, times: "ArrayLike") -> "NDArray[np.
 
     It is NaN where the scenario gives no number: a measured demand, an automatic gain, or a
     device's input while it has its class's default.
+
+    Args:
+        scenario: The scenario that has the key.
+        key: Such as "pv3.p_max".
+        times: In seconds.
     """
     resolver = Resolver(scenario)
     target = key if isinstance(key, Key) else resolver.resolve(key)

@@ -16,7 +16,14 @@ Neighbours = list[list[int]]
 def islands(
     n_buses: int, from_index: "ArrayLike", to_index: "ArrayLike", closed: "ArrayLike"
 ) -> "NDArray[np.int64]":
-    """A label per bus, equal where closed lines join buses: 0, 1, ... in the order of the buses."""
+    """A label per bus, equal where closed lines join buses: 0, 1, ... in the order of the buses.
+
+    Args:
+        n_buses: The number of buses.
+        from_index: Each line's first bus, counted from 0.
+        to_index: Each line's second bus.
+        closed: Whether each line is in service.
+    """
     import numpy as np
 
     mask = np.asarray(closed, dtype=bool)

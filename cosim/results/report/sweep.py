@@ -44,7 +44,11 @@ def write_sweep_report(
 ) -> None:
     """Write the page of a sweep: its outcomes, a stability map, the metrics and the table.
 
-    `runs` has a row per run with the `varied` keys, `status`, `reason` and the metrics.
+    Args:
+        runs: A row per run, with the `varied` keys, `status`, `reason` and the metrics.
+        varied: The columns that hold the varied keys.
+        name: The study's name, for the title.
+        path: The HTML file to write.
     """
     runs = runs if "run" in runs else runs.assign(run=range(len(runs)))
     order = dict.fromkeys(["run", *varied, "status", *runs.columns])
