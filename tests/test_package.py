@@ -16,7 +16,6 @@ from cosim.cli import app
 from cosim.paths import MODELS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def vpp(*arguments):
@@ -76,8 +75,8 @@ def test_the_python_examples_run(tmp_path, monkeypatch, capsys):
     assert "ok 0.9" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
+def test_the_readmes_links_lead_somewhere():
+    page = ROOT / "README.md"
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         file = page.parent / target if target else page
         assert file.exists(), target

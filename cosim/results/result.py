@@ -154,7 +154,8 @@ class Result:
 
         Args:
             *what: Each is one plot: a quantity such as "frequency", a column such as "g1.P", a
-            pattern such as `"*.Q"`, or a list of columns. With none, it draws the main quantities.
+                pattern such as `"*.Q"`, or a list of columns. With none, it draws the main
+                quantities.
             path: Where to save the figure, if anywhere, in the format of its extension.
         """
         from cosim.results.figure import draw
