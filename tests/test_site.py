@@ -47,7 +47,7 @@ def pages(site):
 def test_no_link_anchor_or_picture_is_broken(pages):
     anchors = {file: set(page.xpath("//@id")) for file, page in pages.items()}
     for file, page in pages.items():
-        for link in set(page.xpath("//@href | //@src")):
+        for link in {*page.xpath("//@href"), *page.xpath("//@src")}:
             url = urlsplit(link)
             if not url.scheme:
                 target = Path(os.path.normpath(file.parent / unquote(url.path or file.name)))
@@ -57,8 +57,8 @@ def test_no_link_anchor_or_picture_is_broken(pages):
 
 def test_nothing_is_fetched_from_elsewhere(site, pages):
     for file, page in pages.items():
-        for link in page.xpath("//@src | //@srcset | //@data | //*[not(self::a)]/@href"):
-            assert not urlsplit(link).netloc, f"{file.name}: {link}"
+        for element, _, link, _ in page.iterlinks():
+            assert element.tag == "a" or not urlsplit(link).netloc, f"{file.name}: {link}"
     for sheet in site.rglob("*.css"):
         assert not re.search(r"""(url\(|@import)\s*["']?(https?:)?//""", sheet.read_text("utf-8"))
 
@@ -87,7 +87,7 @@ def test_every_equation_is_typeset(site, pages):
 def test_no_table_or_list_is_left_as_text(pages):
     """GitHub starts them in more places than Python-Markdown does."""
     for file, page in pages.items():
-        for text in page.xpath("//article//p/text() | //article//li/text()"):
+        for text in page.xpath("//article//p/text()") + page.xpath("//article//li/text()"):
             assert not re.search(r"\n *(\|-|[-*] |\d\. )", text), f"{file.name}: {text}"
 
 

@@ -42,10 +42,12 @@ def _entries(name: str) -> str:
         return _entries(f"{name}.*")
     if not callable(value):
         return f"### {name}\n\n`{value!r}`\n\n"
+    members = _members(value) if inspect.isclass(value) else []
     options = {
         "heading": name,
-        "toc_label": last,
-        "members": _members(value) if inspect.isclass(value) else [],
+        "toc_label": name.removeprefix("cosim.scenario.") if ".scenario." in name else last,
+        "members": members,
+        "inherited_members": members,
         "merge_init_into_class": last not in _RETURNED,
     }
     return f"::: {value.__module__}.{value.__qualname__}\n    options: {json.dumps(options)}\n\n"

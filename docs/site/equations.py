@@ -7,15 +7,22 @@ from typing import Any
 from latex2mathml.converter import convert
 
 _TEX = re.compile(r'<(span|div) class="arithmatex">\s*\\[(\[](.*?)\\[)\]]\s*</\1>', re.S)
+# Chromium would space these as it does a plus.
+_TIGHT = re.compile(r"<mo\b[^>]*>(&#x0007C;|\||&#x0002F;|/|min|max|sup|ln)</mo>")
 _CELL = re.compile(r"<td\b.*?</td>", re.S)
+
+
+def _tight(operator: re.Match[str]) -> str:
+    after = "0.17em" if operator[1].isalpha() else "0"
+    return f'<mo lspace="0" rspace="{after}" stretchy="false">{operator[1]}</mo>'
 
 
 def _mathml(found: re.Match[str]) -> str:
     # The converter knows this environment only by its other name.
     tex = html.unescape(found[2]).replace("{aligned}", "{align*}")
-    if found[1] == "span":
-        return convert(tex)
-    return f'<div class="equation">{convert(tex, display="block")}</div>'
+    inline = found[1] == "span"
+    mathml = _TIGHT.sub(_tight, convert(tex, display="inline" if inline else "block"))
+    return mathml if inline else f'<div class="equation">{mathml}</div>'
 
 
 def on_page_content(content: str, **_: Any) -> str:

@@ -42,7 +42,6 @@ plugins:
             show_labels: false
             separate_signature: true
             merge_init_into_class: true
-            inherited_members: true
             docstring_section_style: list
             docstring_options: { warn_missing_types: false, returns_multiple_items: false }
 
