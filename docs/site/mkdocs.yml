@@ -65,7 +65,7 @@ nav:
       - Install: install.md
       - A first study: tutorial.md
       - Notebooks:
-          - notebooks/index.md
+          - About them: notebooks/index.md
           - notebooks/battery.md
           - notebooks/vendor.md
           - notebooks/packet_loss.md
