@@ -131,6 +131,7 @@ def test_every_public_parameter_is_described(site, pages):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+@pytest.mark.skipif(not os.environ.get("VPP_SLOW_TESTS"), reason="needs VPP_SLOW_TESTS=1")
 def test_the_search_works_from_disk(site):
     from playwright.sync_api import sync_playwright
 
