@@ -3,6 +3,7 @@
 As a program, it draws the page's pictures again.
 """
 
+import os
 import re
 import shlex
 import shutil
@@ -127,12 +128,6 @@ def outage(reader):
     )
 
 
-def vendor(reader):
-    peak = pd.read_csv("bench/checks.csv").iloc[0]
-    assert peak["criterion"] == "Peak of P against -10 degrees"
-    reader.reads(f"is {peak['measured']:.2f} of the rating, where the test asks for {peak.limit}")
-
-
 def sweep(reader):
     runs = cosim.load_sweep("sweep").set_index(["event.1.value", "g1.r_omega"])
     assert list(runs["status"]) == ["ok"] * 8
@@ -144,11 +139,20 @@ def sweep(reader):
 
 
 def test_the_steps_give_what_the_text_says(reader):
-    checks = (two_units, unstable_gain, on_schedule, outage, vendor, sweep)
-    assert len(checks) == len(STEPS) - 2  # the introduction, and OpenModelica's step
-    for step, check in enumerate(checks, 1):
+    checks = {1: two_units, 2: unstable_gain, 3: on_schedule, 4: outage, 6: sweep}
+    assert len(STEPS) == 8  # the introduction, these, and the two below
+    for step, check in checks.items():
         reader.follow(step)
         check(reader)
+
+
+@pytest.mark.skipif(not os.environ.get("VPP_SLOW_TESTS"), reason="slow: set VPP_SLOW_TESTS=1")
+def test_the_vendor_s_unit_opposes_a_phase_jump(reader):
+    reader.names["cosim"] = cosim  # step 1 imports it
+    reader.follow(5)
+    peak = pd.read_csv("bench/checks.csv").iloc[0]
+    assert peak["criterion"] == "Peak of P against -10 degrees"
+    reader.reads(f"is {peak['measured']:.2f} of the rating, where the test asks for {peak.limit}")
 
 
 @pytest.mark.skipif(not shutil.which("omc"), reason="OpenModelica's omc is not on PATH")
