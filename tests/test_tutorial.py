@@ -3,7 +3,6 @@
 As a program, it draws the page's pictures again.
 """
 
-import os
 import re
 import shlex
 import shutil
@@ -146,7 +145,6 @@ def test_the_steps_give_what_the_text_says(reader):
         check(reader)
 
 
-@pytest.mark.skipif(not os.environ.get("VPP_SLOW_TESTS"), reason="slow: set VPP_SLOW_TESTS=1")
 def test_the_vendor_s_unit_opposes_a_phase_jump(reader):
     reader.names["cosim"] = cosim  # step 1 imports it
     reader.follow(5)

@@ -163,6 +163,7 @@ class Watch:
         """Those of the buses in the latest rows."""
         self._tripped = math.inf
         """When a relay first opened a breaker, so that the plant is not the one analysed."""
+        self._reconnections: list[float] = []
         self._unplanned = math.inf
         """When a key was first set that the analysis knows nothing of."""
         self._earliest: Finding | None = None
@@ -182,7 +183,9 @@ class Watch:
         self._sink.add_incident(incident)
         if incident["kind"] in ("trip", "shed", "reconnection"):
             self._release()
-            if incident["kind"] != "reconnection":
+            if incident["kind"] == "reconnection":
+                self._reconnections.append(incident["time"])
+            else:
                 self._tripped = min(self._tripped, incident["time"])
             for track in (self._rows, self._samples):
                 track.cut(incident["time"])
@@ -201,6 +204,7 @@ class Watch:
         other = copy(self)
         other._study, other._sink, other._unplanned = stability, sink, math.inf
         state = self._rows, self._samples, self._held, self._latest
+        other._reconnections = [*self._reconnections]
         other._rows, other._samples, other._held, other._latest = deepcopy(state)
         return other
 
@@ -293,7 +297,13 @@ class Watch:
         return min(middle, last) > _SUSTAINED * first and last > _SUSTAINED * middle
 
     def _driven(self, swing: Swing) -> bool:
-        """Whether a profile has a row in the span. A straight piece drives no oscillation."""
+        """Whether a profile has a row in the span, or the control steers it to a reconnection.
+
+        A profile's straight piece drives no oscillation.
+        """
+        soon = swing.end + (swing.end - swing.begin) / 3
+        if any(swing.end - instant(swing.end) <= time <= soon for time in self._reconnections):
+            return True
         span = [swing.begin - (swing.end - swing.begin) / 3, swing.end]
         for profile in self._profiles:
             first, end = profile.times.searchsorted(span, side="right")

@@ -201,9 +201,14 @@ class Monitor:
         return ""
 
     def saturation(self) -> str:
-        """The islands whose voltage nothing formed any more, in the last row."""
+        """The islands whose voltage or frequency nothing formed any more, in the last row."""
         conditions, row = self._conditions, self._last
         islands, current = conditions.islands("gfm"), self._columns.spread(row, "gfm", "I")
+        left = self._columns.spread(row, "gfm", "soc") - conditions["gfm", "soc_min"]
+        spent = np.flatnonzero((left < _SPENT) & (islands != OFFLINE))
+        if len(spent) and (overload := self._imbalance(row, 1)):
+            names = [shown(self._scenario.gfm[k].name) for k in spent]
+            return f"the battery of {listed(names, most=6)} was empty, and so {overload}"
         full = (current > _NEARLY * conditions["gfm", "i_max"]) & (islands != OFFLINE)
         names = [shown(self._scenario.gfm[k].name) for k in np.flatnonzero(full)]
         return (
