@@ -143,10 +143,6 @@ def test_a_scenario_with_equipment_survives_its_file(tmp_path):
 
 
 def test_a_collapse_between_slow_samples_blames_the_empty_battery():
-    data = feeder(200.0, [TRIP], g4={"energy": 0.002}, g6={"energy": 0.001}, pv3={"p_max": 0.1})
-    data["gfl"][1]["p_max"] = 0.1
-    data["control"] |= {"hold": 1.0, "ramp": 59.0}
-    data["gfm"] = [unit | {"soc_min": 0.45} for unit in data["gfm"]]
-    summary = outcome(data).summary
-    assert summary["status"] == "diverged"
-    assert "was empty, and so the island of" in summary["message"]
+    too_little_import = cosim.load("town_day").with_values({"profile.5.scale": 0.0005})
+    with pytest.warns(cosim.RunWarning, match='battery of "former" was empty, and so the island'):
+        assert cosim.simulate(too_little_import).summary["status"] == "diverged"
