@@ -4,14 +4,17 @@ Where that gives no number, such as for "well damped", the limit is ours.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from cosim.components.units import Gfm
+from cosim.errors import InputError
 from cosim.files import write_whole
+from cosim.messages import listed, match, sentence, shown, suggestion
 from cosim.qualification.bench import BUS, GRID, Subject
 from cosim.qualification.trial import Band, Trial, damping_ratio, longest_outside
 from cosim.results import Result
@@ -35,12 +38,17 @@ def _run(bench: Scenario, out: Path) -> Result:
     return simulate(bench, out=out / bench.name, report=False, warn=lambda _: None)
 
 
-def trials(subject: Subject, out: Path) -> Iterator[Trial]:
-    """Each leaves its run in a folder of its name."""
-    for number in range(1, len(_ISLANDS) + 1):
-        yield last_machine(subject, out, number)
-    for test in (frequency_ramp, phase_jump, weak_grid):
-        yield test(subject, out)
+def chosen(tests: str | Iterable[str] | None) -> list[str]:
+    """The names of these tests, or of all, in the order in which they run."""
+    typed = list(TESTS) if tests is None else [tests] if isinstance(tests, str) else list(tests)
+    known = f"The tests are {listed(TESTS)}."
+    if not typed:
+        raise InputError(f"No test was chosen. {known}")
+    for name in typed:
+        if match(name, TESTS) is None:
+            problem = sentence(f"There is no test {shown(name)}{suggestion(name, TESTS)}")
+            raise InputError(f"{problem} {known}")
+    return [test for test in TESTS if any(match(name, TESTS) == test for name in typed)]
 
 
 def last_machine(subject: Subject, out: Path, number: int) -> Trial:
@@ -181,3 +189,9 @@ def weak_grid(subject: Subject, out: Path) -> Trial:
     for ratio, end in zip(_RATIOS, times, strict=True):
         trial.settles(f"Error of P at ratio {ratio:g}", "P", end, (power,), _POWER)
     return trial.conclude()
+
+
+TESTS: dict[str, Callable[[Subject, Path], Trial]] = {
+    **{f"last_machine_{k}": partial(last_machine, number=k) for k in range(1, len(_ISLANDS) + 1)},
+    **{test.__name__: test for test in (frequency_ramp, phase_jump, weak_grid)},
+}

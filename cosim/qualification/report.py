@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from cosim.files import write_whole
+from cosim.messages import listed
+from cosim.qualification.procedures import TESTS
 from cosim.qualification.trial import Check, Trial
 from cosim.results.folder import REPORT
 from cosim.results.panels import COLOURS
-from cosim.results.report.page import write_page
+from cosim.results.report.page import render, write_page
 
 VERDICTS, CHECKS = "verdicts.csv", "checks.csv"
 FILES = (VERDICTS, CHECKS, REPORT)
 SCREENING = "A phasor tool screens a design and cannot certify it."
+_COLUMNS = ["test", "verdict", "measured", "limit", "bound", "unit", "criterion"]
 _AXES = {
     "P": ("Active power", "p.u. of the rating"),
     "V": ("Terminal voltage", "p.u."),
@@ -25,19 +28,60 @@ _AXES = {
 
 
 def write(trials: Sequence[Trial], out: Path) -> None:
-    _write_table(out / VERDICTS, ((trial.test, trial.deciding) for trial in trials))
-    _write_table(out / CHECKS, ((trial.test, check) for trial in trials for check in trial.checks))
-    subject, plots = trials[0].subject, [_plots(trial) for trial in trials]
-    context = {
-        "title": subject.unit.name,
-        "subject": subject,
-        "screening": SCREENING,
-        "warnings": shared_warnings(trials),
-        "trials": list(zip(trials, plots, strict=True)),
-        "failed": [trial for trial in trials if not trial.deciding.passed],
-    }
+    _write_table(out / VERDICTS, verdicts(trials))
+    _write_table(out / CHECKS, checks(trials))
+    plots = [_plots(trial) for trial in trials]
+    context = _overview(trials) | {"plots": plots}
     data = {"colours": COLOURS, "plots": [plot for own in plots for plot in own]}
     write_page(out / REPORT, "qualify", context, data)
+
+
+def notebook_html(trials: Sequence[Trial]) -> str:
+    return render("qualify_notebook.html", **_overview(trials))
+
+
+def _overview(trials: Sequence[Trial]) -> dict[str, Any]:
+    subject = trials[0].subject
+    failed = any(not trial.deciding.passed for trial in trials)
+    return {
+        "title": subject.unit.name,
+        "subject": subject,
+        "headline": headline(trials),
+        "tone": "bad" if failed else "warn" if not_run(trials) else "good",
+        "not_run": not_run(trials),
+        "screening": SCREENING,
+        "warnings": shared_warnings(trials),
+        "trials": trials,
+    }
+
+
+def headline(trials: Sequence[Trial]) -> str:
+    failed, count = sum(not trial.deciding.passed for trial in trials), len(trials)
+    if count == len(TESTS):
+        return f"It fails {failed} of {count} tests" if failed else f"It passes all {count} tests"
+    outcome = f"fails {failed}" if failed else f"passes {count}"
+    return f"It {outcome} of the {count} chosen from {len(TESTS)} tests"
+
+
+def not_run(trials: Sequence[Trial]) -> str:
+    """A sentence, if some tests were left out."""
+    left = [test for test in TESTS if all(trial.test != test for trial in trials)]
+    return f"Not run: {listed(left)}." * bool(left)
+
+
+def verdicts(trials: Sequence[Trial]) -> list[tuple[str, Check]]:
+    return [(trial.test, trial.deciding) for trial in trials]
+
+
+def checks(trials: Sequence[Trial]) -> list[tuple[str, Check]]:
+    return [(trial.test, check) for trial in trials for check in trial.checks]
+
+
+def frame(rows: Iterable[tuple[str, Check]]) -> Any:
+    import pandas as pd
+
+    cells = [[test, *(getattr(check, key) for key in _COLUMNS[1:])] for test, check in rows]
+    return pd.DataFrame(cells, columns=_COLUMNS)
 
 
 def shared_warnings(trials: Sequence[Trial]) -> list[str]:
@@ -49,7 +93,7 @@ def shared_warnings(trials: Sequence[Trial]) -> list[str]:
 def _write_table(path: Path, rows: Iterable[tuple[str, Check]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["test", "verdict", "measured", "limit", "bound", "unit", "criterion"])
+    writer.writerow(_COLUMNS)
     for test, check in rows:
         figures = (f"{figure + 0.0:.6g}" for figure in (check.measured, check.limit))
         criterion = check.criterion.replace("°", " degrees")  # which every code page has

@@ -1,5 +1,6 @@
 """report.html of a run, and its short form for notebooks."""
 
+import re
 from base64 import b64encode
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,32 +12,24 @@ import numpy as np
 
 from cosim.results.outline import Outline
 from cosim.results.panels import COLOURS, Panel, panels
-from cosim.results.report import graphs, page
+from cosim.results.report import graphs, history, page
+from cosim.results.report.answer import Answer
+from cosim.results.report.history import Summary
 from cosim.scenario.schema import Scenario
 from pycontrol.protocol import Floats
-
-Summary = Mapping[str, Any]
 
 _EVENTS_PER_TIP = 8
 _MOST_VALUES = 800_000  # of the curves in a page, which take 4 MB
 _EXTREME_CURVES = 25  # that a plot keeps at each end, in a page that would have more
+_MOST_REMARKS = 5
 _TILES = (
-    "frequency_nadir_hz",
-    "frequency_peak_hz",
     "rocof_hz_per_s",
     "settling_time_s",
-    "voltage_min_pu",
-    "voltage_max_pu",
     "sharing_error_pu",
     "deadlines_missed",
     "loading_max",
     "schedule_error_rms_pu",
 )
-_HEADLINES = {
-    "diverged": "The run diverged",
-    "failed": "The run failed",
-    "interrupted": "The run was interrupted",
-}
 
 
 def write_run_report(outline: Outline, summary: Summary, path: Path) -> None:
@@ -66,28 +59,30 @@ def write_run_report(outline: Outline, summary: Summary, path: Path) -> None:
 
 
 def notebook_html(outline: Outline, summary: Summary) -> str:
-    """The verdict, the warnings and the metrics, with no script or style sheet."""
+    """The answer, the timeline and the metrics, with no script or style sheet."""
     return page.render("notebook.html", **_overview(outline, summary))
 
 
 def _overview(outline: Outline, summary: Summary) -> dict[str, Any]:
-    scenario, times = outline.quantities.scenario, outline.signals()[0]
+    scenario, answer = outline.quantities.scenario, Answer(outline, summary)
     metrics = {key: _metric(key, value) for key, value in summary.get("metrics", {}).items()}
-    tiles = [metrics[key] for key in _TILES if key in metrics] if len(times) else []
+    tiles = [metrics[key] for key in _TILES if key in metrics] if answer.end is not None else []
     if "settled" in metrics and not summary["metrics"]["settled"]:
         tiles = [tile for tile in tiles if tile["key"] != "settling_time_s"]
-        tiles.insert(3, metrics["settled"])
-    tone, headline = _verdict(summary)
-    message = (summary.get("message") or "").removeprefix(f"{headline}: ")
+    message = re.sub(
+        "^The run (diverged|failed|does not settle): ", "", summary.get("message") or ""
+    )
+    timeline = history.shortened(entries := answer.timeline())
     return {
         "title": scenario.name,
         "scenario": scenario,
         "summary": summary,
-        "tone": tone,
-        "headline": headline,
+        "answer": answer,
         "message": message[:1].upper() + message[1:],
-        "end": float(times[-1]) if len(times) else None,
-        "samples": outline.sample_count,
+        "extremes": list(answer.extremes()),
+        "timeline": timeline,
+        "left_out": len(entries) - len(timeline),
+        "remarks": history.untimed(summary)[:_MOST_REMARKS],
         "metrics": metrics,
         "tiles": tiles,
     }
@@ -97,19 +92,6 @@ def _metric(key: str, value: float) -> dict[str, str]:
     label, unit, digits = page.metric_label(key)
     text = ("yes" if value else "no") if key == "settled" else page.number(value, digits)
     return {"key": key, "label": label, "unit": unit, "value": text}
-
-
-def _verdict(summary: Summary) -> tuple[str, str]:
-    """The banner's colour and its sentence."""
-    if summary["status"] != "ok":
-        return "bad", _HEADLINES.get(summary["status"], f"The run's status is {summary['status']}")
-    analysis = summary.get("analysis") or {}
-    points = [analysis, *analysis.get("operating_points", ())]
-    if any((point.get("spectral_radius") or 0) >= 1 for point in points):
-        return "bad", "The run finished, but the design is unstable"
-    if summary.get("warnings"):
-        return "warn", "The run finished with warnings"
-    return "good", "The run finished with no warnings"
 
 
 def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
