@@ -1,8 +1,8 @@
 # %% [markdown]
 # # Does this vendor's inverter form the grid?
 #
-# A unit that forms the grid opposes a jump of the grid's angle at once, and holds an island when the
-# last machine is lost. This puts a vendor's FMU on a bench for those two tests. A phasor tool
+# A unit that forms the grid opposes a jump of the grid's angle at once, and holds an island when
+# the last machine is lost. This puts a vendor's FMU on a bench for those two tests. A phasor tool
 # screens a design and cannot certify it.
 #
 # **Your own FMU:** `vpp inspect` drafts its table for a scenario. Put that scenario's file and the

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from typer.testing import CliRunner
 
 import cosim
+from cosim import qualification
 from cosim.cli import app
 from cosim.qualification import procedures
 from cosim.qualification.bench import Subject
@@ -116,11 +117,30 @@ def test_an_fmu_is_dispatched_and_fails_where_it_crashes(tmp_path):
 
 @pytest.mark.parametrize(
     ("arguments", "words"),
-    [(["pw"], 'did you mean "pv"'), (["pv"], "--rating"), (["pv", "--rating", "0"], "positive")],
+    [
+        (["pw"], 'did you mean "pv"'),
+        (["pv"], "--rating"),
+        (["pv", "--rating", "0"], "positive"),
+        ([NAME, "--test", "phase_jmp"], 'did you mean "phase_jump"'),
+    ],
 )
 def test_bad_input_exits_2(tmp_path, arguments, words):
     result = qualify(tmp_path, "--unit", *arguments)
     assert (result.exit_code, words in result.output) == (2, True)
+
+
+def test_a_choice_of_tests_names_those_left_out(tmp_path):
+    result = qualify(tmp_path, "--unit", NAME, "--test", "last_machine_3")
+    assert list(pd.read_csv(tmp_path / "verdicts.csv")["test"]) == ["last_machine_3"]
+    left_out = "Not run: last_machine_1, last_machine_2, frequency_ramp, phase_jump and weak_grid."
+    assert left_out in result.output and left_out in (tmp_path / "report.html").read_text("utf-8")
+    tested = qualification.qualify(plant(), NAME, tmp_path, tests="last_machine_3")
+    written = pd.read_csv(tmp_path / "checks.csv")
+    assert tested.passed and NAME not in tested._repr_html_()
+    assert list(tested.checks["measured"]) == pytest.approx(list(written["measured"]), rel=1e-5)
+    for bad in ({"tests": []}, {"rating": 0}):
+        with pytest.raises(cosim.InputError):
+            qualification.qualify(plant(), NAME, tmp_path, **bad)
 
 
 @pytest.mark.parametrize("zeta", [-0.02, 0.03, 0.2])

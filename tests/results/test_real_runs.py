@@ -54,7 +54,8 @@ def test_a_short_run_of_an_unstable_design_says_so_first(tmp_path, open_report):
     result.save(tmp_path)
     page = open_report(tmp_path / "report.html")
     assert result.summary["status"] == "ok"
-    assert page.inner_text("#verdict h2") == "The run finished, but the design is unstable"
+    headline = page.inner_text("#verdict.bad h2")
+    assert headline == "The plant has held so far, but the design is unstable"
     assert page.inner_text("#stability dd").startswith("1.21")
     assert page.inner_text("#operating-points .pill") == "unstable"
     assert page.locator("#modes tr").count() == 1 + len(result.summary["analysis"]["modes"])

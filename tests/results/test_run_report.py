@@ -31,7 +31,7 @@ def test_the_plots_show_the_signals_and_zoom_together(tmp_path, open_report):
     record(scenario, rows_of(scenario, TIMES, signals), EFFORT).save(tmp_path)
     page = open_report(tmp_path / "report.html")
 
-    assert page.inner_text("#verdict h2") == "The run finished with no warnings"
+    assert page.inner_text("#verdict h2") == "The plant held"
     for plot in page.locator("#signals .plot").all():
         assert plot.locator("path.js-line").count() >= 2
     frequency = curves(page, "frequency")
@@ -68,12 +68,12 @@ def test_users_text_stays_text(tmp_path, open_report):
     page = open_report(tmp_path / "report.html")
     assert page.inner_text("h1") == SCRIPT
     verdict = page.inner_text("#verdict")
-    for text in ("The run diverged", SCRIPT, MARKUP, "only the first 2 s of 20 s"):
+    for text in ("The plant collapsed", SCRIPT, MARKUP, "only the first 2 s of 20 s"):
         assert text in verdict
     assert MARKUP in page.locator("#plot-frequency .legendtext").all_text_contents()
     assert page.locator("main b").count() == 0
     assert "<script" not in result._repr_html_()
-    assert "The run diverged" in result._repr_html_()
+    assert "The plant collapsed" in result._repr_html_()
 
 
 def test_a_run_without_rows_says_why(tmp_path, open_report):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -111,7 +111,7 @@ def entries(
             same = (entry.time for entry in found if f"{entry.time:g}" == match[1])
             kind = re.sub(r'".*|[\d.]+', "", text)
             found.append(Entry(next(same, float(match[1])), "trouble", _plain(text), kind))
-    for before, state in zip(states, states[1:], strict=False):
+    for before, state in pairwise(states):
         if (count := before.dead - state.dead) > 0:
             text = f"{counted(count, 'bus was', 'buses were')} energised again."
             found.append(Entry(state.time, "routine", text))
