@@ -58,16 +58,16 @@ def test_the_battery_is_as_large_as_the_energy_balance_says(run):
 
 def test_the_vendors_inverter_answers_as_a_voltage_source(run):
     text, html = run("vendor")
-    assert "Yes, as far as these tests go: g2 passes last_machine_3, phase_jump." in text
+    assert "Yes, as far as it was tested: g2 passes phase_jump." in text
     leap, formula = figures(r"leaps by (\S+) p.u. A voltage source would give (\S+) p.u", text)
     assert leap == pytest.approx(formula, rel=0.05)
     assert "coupling error" not in text
-    assert "It passes 2 of the 2 chosen from 6 tests" in html and "weak_grid" in html
+    assert "It passes 1 of the 1 chosen from 6 tests" in html and "weak_grid" in html
 
 
 def test_packet_loss_harms_only_through_the_deadline(run):
     text, _ = run("packet_loss")
-    assert "Up to 80% loss" in text and "At 90% loss" in text and "10 of the 10 runs" in text
+    assert "Up to 80% loss" in text and "At 90% loss" in text and "8 of the 8 runs" in text
     assert figures(r"moves the frequency by (\S+) Hz", text)[0] < 1e-7
 
 

@@ -17,7 +17,7 @@ STUDY = "ring4_lossy"
 STOP = 10.0  # s, which covers its first load step
 LIMIT = 4.0  # s after an event, by which the frequency must have settled
 TOLERANCE = 0.001  # Hz from nominal, at the end
-LOSSES = [0.0, 0.4, 0.6, 0.8, 0.9]
+LOSSES = [0.0, 0.5, 0.8, 0.9]
 SEEDS = [1, 2]  # each loses other packets; take more for a real study
 
 study = cosim.load(STUDY).with_values({"simulation.stop": STOP})

@@ -1,8 +1,8 @@
 # %% [markdown]
 # # Does this vendor's inverter form the grid?
 #
-# A unit that forms the grid opposes a jump of the grid's angle at once, and holds an island when
-# the last machine is lost. This puts a vendor's FMU on a bench for those two tests. A phasor tool
+# A unit that forms the grid is a voltage source, so its power opposes a jump of the grid's angle at
+# once. This puts a vendor's FMU on a bench for that test, the most telling of six. A phasor tool
 # screens a design and cannot certify it.
 #
 # **Your own FMU:** `vpp inspect` drafts its table for a scenario. Put that scenario's file and the
@@ -20,14 +20,14 @@ from cosim.qualification import qualify
 
 STUDY, UNIT = "ring4_vendor", "g2"
 RATING = 1.0  # MVA
-TESTS = ["phase_jump", "last_machine_3"]
+TESTS = ["phase_jump"]
 SETTINGS = {f"{UNIT}.fmu.step": 0.01}  # s; a run warns if this is too long
 
 study = cosim.load(STUDY).with_values(SETTINGS)
 study
 
 # %% [markdown]
-# ## The tests
+# ## The test
 
 # %%
 folder = tempfile.TemporaryDirectory()
@@ -61,18 +61,12 @@ by_formula = np.sin(np.arcsin(before * x) - np.radians(jump.value)) / x - before
 print(f"P leaps by {after - before:.3f} p.u. A voltage source would give {by_formula:.3f} p.u.")
 
 # %% [markdown]
-# ## The loss of the last machine
-
-# %%
-tested.results["last_machine_3"].plot("frequency", "bus_voltage")
-
-# %% [markdown]
 # ## The answer
 
 # %%
 failed = tested.verdicts.query("verdict == 'fail'")["test"]
 if tested.passed:
-    print(f"Yes, as far as these tests go: {UNIT} passes {', '.join(tested.results)}.")
+    print(f"Yes, as far as it was tested: {UNIT} passes {', '.join(tested.results)}.")
 else:
     print(f"No: {UNIT} fails {', '.join(failed)}.")
 print(*tested.notes, sep="\n")

@@ -42,7 +42,7 @@ def test_a_plant_that_held_has_its_extremes_and_its_events(tmp_path, open_report
     assert page.inner_text("#verdict.good h2") == "The plant held"
     time, column = signals.filter(like=".omega").stack().idxmin()
     nadir = page.inner_text("#extremes > div").split("\n")
-    assert nadir[1:] == [f"{signals[column][time] / math.tau:.5g} Hz", f"{column[:2]}, at {time:g} s"]
+    assert nadir[1:] == [f"{signals[column][time] / math.tau:.3f} Hz", f"{column[:2]}, at {time:g} s"]
     assert page.locator("#timeline li").all_inner_texts()[0].split("\n") == [
         "2.255 s",
         "d2.p was set to 0.6 and d2.q was set to 0.2.",
@@ -55,6 +55,13 @@ def test_a_run_that_ends_in_a_transient_has_only_held_so_far():
     found = answer(run("ring4_regulation", 2.6))
     assert found.headline == "The plant has held so far, but it had not settled by the end"
     assert [entry.time for entry in found.timeline()] == [2.255, 2.6]
+    assert answer(run("ring4_regulation", 2.255)).headline == found.headline
+
+
+def test_a_profile_excuses_only_the_movement_that_it_causes():
+    assert answer(run("feeder6_profiles", 15.0, [])).headline == "The plant held"
+    late = answer(run("feeder6_profiles", 15.0, [(14.5, "g4.connected", False)]))
+    assert late.headline == "The plant has held so far, but it had not settled by the end"
 
 
 ISLAND = [(1.05, "g6.connected", False), (1.05, "l25.connected", False)]
@@ -111,12 +118,19 @@ def test_a_collapse_has_its_time_and_no_later_event():
     found, last = answer(result), result.signals["time"].iloc[-1]
     time = float(found.headline.removeprefix("The plant collapsed at ").removesuffix(" s"))
     assert last <= time <= last + 0.021 < 10
-    assert [entry.role for entry in found.timeline() if entry.role != "trouble"] == ["event", "end"]
+    assert [entry[:2] for entry in found.timeline()] == [
+        (2.255, "event"),
+        (time, "trouble"),
+        (time, "end"),
+    ]
 
 
 def test_a_lasting_oscillation_did_not_settle():
-    found = answer(run("ring4_regulation", 40.0, [(1.0, "d2.q", 0.16)], {"control.gain": 5.2}))
+    step, values = (1.03, "d2.q", 0.151), {"control.gain": 0.0087}
+    found = answer(run("ring4_sharing", 20.0, [step], values))
     assert (found.tone, found.headline) == ("bad", "The plant did not settle")
+    cured = answer(run("ring4_sharing", 40.0, [step, (20.0, "control.gain", 0.004)], values))
+    assert cured.tone == "bad" and "it did not settle for a while" in cured.headline
 
 
 def test_an_interrupted_run_and_a_failed_one_have_no_verdict(tmp_path):

@@ -52,6 +52,7 @@ class Answer:
         """The time of the last row."""
         # Only the message has the time of a failure, which comes after the last row.
         said = re.search(history.TIME, re.split("The (?:likely )?cause", self._message)[0])
+        self._unsettled = self._message.startswith("The run does not settle")
         self._failed_at = float(said[1]) if said else None
         self._last = max(self.end or 0.0, self._failed_at or 0.0)
         self._reached = self._last * (1 + 5e-6 * bool(said)) + SAME_INSTANT  # it has six digits
@@ -62,7 +63,7 @@ class Answer:
         return history.clock(time, self._scenario.simulation.stop)
 
     def _verdict(self) -> tuple[str, str]:
-        if self._status == "diverged" and self._message.startswith("The run does not settle"):
+        if self._status == "diverged" and self._unsettled:
             return "bad", "The plant did not settle"
         if self._status == "diverged":
             time = self._failed_at
@@ -119,7 +120,7 @@ class Answer:
             yield "the design is unstable"
         elif any(point.get("problem") for point in points):
             yield "the analysis cannot show that it is stable"
-        if not self._metrics.get("settled") and not self.follows_profiles:
+        if not (self._settled or self._follows_profiles):
             yield "it had not settled by the end"
         low, high = self._final_voltages
         if low < _LOW or high > _HIGH:
@@ -151,8 +152,24 @@ class Answer:
             yield f"its frequency was up to {number(swing, 3)} Hz off nominal"
 
     @cached_property
-    def follows_profiles(self) -> bool:
-        """Whether a profile still moves it in the last tenth, by which `settled` is judged."""
+    def _since_event(self) -> float:
+        """How long the run went on after its last event or incident."""
+        times = [*self._outline.quantities.event_times]
+        times += [found["time"] for found in self._summary.get("incidents", ())]
+        return self._last - max((t for t in times if t <= self._reached), default=-math.inf)
+
+    @property
+    def _settled(self) -> bool:
+        """The metric calls a single row after an event settled."""
+        seen = self._since_event >= self._scenario.simulation.output_step
+        return bool(self._metrics.get("settled")) and seen
+
+    @cached_property
+    def _follows_profiles(self) -> bool:
+        """Whether a profile moves it in the last tenth, and the last event has had time to fade."""
+        fading = (self._summary.get("analysis") or {}).get("settling_time") or 0.0
+        if self._since_event < max(fading, 0.1 * self._last):
+            return False
         last = np.linspace(0.9 * self._last, self._last, 101)
         return any(np.ptp(profile.at(last)) for profile in self._outline.quantities.profiles)
 
@@ -191,21 +208,32 @@ class Answer:
                 when = "near" if self._outline.rows_per_bucket > 2 else "at"
                 name = self._outline.names(group)[column]
                 place = f"{name}, {when} {self.clock(self._times[row])}"
-            yield Extreme(label, number(value, 5 if unit == "Hz" else 4), unit, place)
+            text = f"{value:.3f}" if abs(value) < 1e4 else number(value)  # a runaway's may be huge
+            yield Extreme(label, text, unit, place)
+
+    @property
+    def caution(self) -> str:
+        """Where the rows are too far apart to catch a unit's first swing."""
+        step = self._scenario.simulation.output_step
+        coarse = any(step > unit.tau_p for unit in self._scenario.gfm)
+        return f"The rows are {step:g} s apart, so a shorter peak may be missed." * coarse
 
     def timeline(self) -> list[Entry]:
         found = history.entries(self._scenario, self._summary, self._supply, self._reached)
         if self.end is None and not found:
             return []
         stop = self._scenario.simulation.stop
+        if self._status == "diverged" and self._failed_at is not None and not self._unsettled:
+            found.append(Entry(self._failed_at, "trouble", "The plant collapsed.", "collapse"))
+            found.sort(key=lambda entry: entry.time)
         if self._last < stop - SAME_INSTANT:
             text = f"The run ended early. It was to go on to {self.clock(stop)}."
         elif self._status != "ok":
             text = "The run ended."
-        elif self._metrics.get("settled"):
-            text = "The run ended, with frequency and voltage at rest."
-        elif self.follows_profiles:
+        elif self._settled:
+            text = "The run ended, with frequency and voltage settled."
+        elif self._follows_profiles:
             text = "The run ended, with the plant still following its profiles."
         else:
-            text = "The run ended, with frequency or voltage still moving."
+            text = "The run ended before frequency and voltage were seen to settle."
         return [*found, Entry(self._last, "end", text)]

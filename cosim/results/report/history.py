@@ -149,6 +149,8 @@ def _event(key: str, value: Any) -> str:
     name, _, field = key.rpartition(".")
     if field == "connected":
         return f"{shown(name)} was {'connected' if value else 'disconnected'}"
+    if field == "communicating":
+        return f"{shown(name)} {'resumed' if value else 'stopped'} communicating"
     if field == "synchronise" and value:
         return f"{shown(name)} was to be reconnected once in step"
     return f"{key} was set to {number(value, 6)}"

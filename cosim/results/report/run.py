@@ -72,6 +72,7 @@ def _overview(outline: Outline, summary: Summary) -> dict[str, Any]:
     message = re.sub(
         "^The run (diverged|failed|does not settle): ", "", summary.get("message") or ""
     )
+    remarks = [text for text in history.untimed(summary) if text[1:] not in message]
     timeline = history.shortened(entries := answer.timeline())
     return {
         "title": scenario.name,
@@ -82,7 +83,7 @@ def _overview(outline: Outline, summary: Summary) -> dict[str, Any]:
         "extremes": list(answer.extremes()),
         "timeline": timeline,
         "left_out": len(entries) - len(timeline),
-        "remarks": history.untimed(summary)[:_MOST_REMARKS],
+        "remarks": remarks[:_MOST_REMARKS],
         "metrics": metrics,
         "tiles": tiles,
     }
