@@ -57,11 +57,16 @@ def as_text(analysis: Data) -> str:
 def as_html(analysis: Data) -> str:
     parts = [f"<p><b>{escape(analysis['scenario'])}: {escape(analysis['verdict'])}</b></p>"]
     parts += [f"<p>Note: {escape(note)}</p>" for note in analysis["notes"]]
-    for grid in _grids(analysis, details=False):
+    for place, grid in enumerate(_grids(analysis, details=False)):
         rows = [_html_row(grid, grid.headings, "th")]
         rows += [_html_row(grid, row, "td") for row in grid.rows]
-        parts.append(f"<p><b>{escape(grid.title)}</b></p><table>{''.join(rows)}</table>")
-    return f"<div>{''.join(parts)}</div>"
+        parts.append(
+            f"<details{' open' * (place == 0)}><summary>{escape(grid.title)}</summary>"
+            f'<table style="margin:8px 0;table-layout:auto">{"".join(rows)}</table></details>'
+        )
+    colour = "#1a9870" if analysis["stable_throughout"] else "#e0483d"
+    style = f"border-left:4px solid {colour};padding:2px 12px"
+    return f'<div class="tex2jax_ignore mathjax_ignore" style="{style}">{"".join(parts)}</div>'
 
 
 def _html_row(grid: Grid, cells: list[str], tag: str) -> str:

@@ -53,6 +53,9 @@ print(f"To give that from {usable:.0%} of its charge, it must hold {size:.3f} MW
 
 # %% [markdown]
 # ## That size, and a fifth less
+#
+# When the smaller one is empty, the grid-forming unit carries on from its own store, below nominal
+# frequency. That is the plant's last reserve, so it does not count as riding out.
 
 # %%
 enough = run(size)

@@ -78,7 +78,7 @@ def supply(scenario: Scenario, summary: Summary, reached: float) -> list[Supply]
             conditions.change(key, value)
         live = conditions.islands("bus") != OFFLINE
         ever |= live
-        dark = not live.any() or bool(ever[loads].any() and not live[loads].any())
+        dark = any(ever[buses].any() and not live[buses].any() for buses in (loads, slice(None)))
         dead = int(np.count_nonzero(ever & ~live))
         states.append(Supply(time, dead, dark, had_units and not has_units()))
     return states
