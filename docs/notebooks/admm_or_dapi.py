@@ -10,9 +10,8 @@
 # %%
 import math
 
-import pandas as pd
-
 import cosim
+import pandas as pd
 
 STUDY = "ring4_regulation"
 CASES = {

@@ -13,9 +13,8 @@
 # %%
 import tempfile
 
-import numpy as np
-
 import cosim
+import numpy as np
 from cosim.qualification import qualify
 
 STUDY, UNIT = "ring4_vendor", "g2"

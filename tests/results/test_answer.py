@@ -42,7 +42,10 @@ def test_a_plant_that_held_has_its_extremes_and_its_events(tmp_path, open_report
     assert page.inner_text("#verdict.good h2") == "The plant held"
     time, column = signals.filter(like=".omega").stack().idxmin()
     nadir = page.inner_text("#extremes > div").split("\n")
-    assert nadir[1:] == [f"{signals[column][time] / math.tau:.3f} Hz", f"{column[:2]}, at {time:g} s"]
+    assert nadir[1:] == [
+        f"{signals[column][time] / math.tau:.3f} Hz",
+        f"{column[:2]}, at {time:g} s",
+    ]
     assert page.locator("#timeline li").all_inner_texts()[0].split("\n") == [
         "2.255 s",
         "d2.p was set to 0.6 and d2.q was set to 0.2.",

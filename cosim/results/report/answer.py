@@ -207,7 +207,7 @@ class Answer:
                 row, column = np.unravel_index(near.argmax(), near.shape)
                 when = "near" if self._outline.rows_per_bucket > 2 else "at"
                 name = self._outline.names(group)[column]
-                place = f"{name}, {when} {self.clock(self._times[row])}"
+                place = f"{name}, {when} {self.clock(float(self._times[row]))}"
             text = f"{value:.3f}" if abs(value) < 1e4 else number(value)  # a runaway's may be huge
             yield Extreme(label, text, unit, place)
 
