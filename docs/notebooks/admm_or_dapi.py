@@ -10,8 +10,9 @@
 # %%
 import math
 
-import cosim
 import pandas as pd
+
+import cosim
 
 STUDY = "ring4_regulation"
 CASES = {

@@ -8,9 +8,10 @@
 # with an `energy`. The notebook replaces the study's events, and starts its profiles at `CLOCK`.
 
 # %%
-import cosim
 import numpy as np
 import pandas as pd
+
+import cosim
 from cosim.scenario import from_dict, timeline
 
 STUDY, BATTERY, UTILITY = "town_day", "battery", "grid"

@@ -13,8 +13,9 @@
 # %%
 import tempfile
 
-import cosim
 import numpy as np
+
+import cosim
 from cosim.qualification import qualify
 
 STUDY, UNIT = "ring4_vendor", "g2"
