@@ -40,6 +40,11 @@ class Scenario(Tables):
         """
         return edit.with_files(self, moved)
 
+    def _repr_html_(self) -> str:
+        from cosim.scenario.display import as_html
+
+        return as_html(self)
+
 
 def __getattr__(name: str) -> Any:
     """Pickles of the first release look for every table's class here."""
