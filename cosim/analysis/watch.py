@@ -30,6 +30,7 @@ _MOST_BUCKETS = 64  # bounds the memory; a part still has eight or more once the
 _PARTS = 3  # of four, since the first has the event's own transient
 _LEAST_ROWS = 4  # in a part; fewer cannot show a whole cycle
 _ONE_CYCLE = 0.95  # a drift gives 0.5, and a whole cycle about 1
+_STEERED = 0.05  # p.u.; the steps of a reconnection's shifts leave a ripple below this
 _JOINS, _EMPTY = (np.minimum, np.maximum, np.add), (math.inf, -math.inf, 0.0)
 
 
@@ -163,7 +164,9 @@ class Watch:
         """Those of the buses in the latest rows."""
         self._tripped = math.inf
         """When a relay first opened a breaker, so that the plant is not the one analysed."""
-        self._reconnections: list[float] = []
+        self._shifts = b""
+        self._steered: list[tuple[float, float]] = []
+        """The spans in which a reconnection's shifts changed at every sample."""
         self._unplanned = math.inf
         """When a key was first set that the analysis knows nothing of."""
         self._earliest: Finding | None = None
@@ -183,9 +186,7 @@ class Watch:
         self._sink.add_incident(incident)
         if incident["kind"] in ("trip", "shed", "reconnection"):
             self._release()
-            if incident["kind"] == "reconnection":
-                self._reconnections.append(incident["time"])
-            else:
+            if incident["kind"] != "reconnection":
                 self._tripped = min(self._tripped, incident["time"])
             for track in (self._rows, self._samples):
                 track.cut(incident["time"])
@@ -204,7 +205,7 @@ class Watch:
         other = copy(self)
         other._study, other._sink, other._unplanned = stability, sink, math.inf
         state = self._rows, self._samples, self._held, self._latest
-        other._reconnections = [*self._reconnections]
+        other._steered = [*self._steered]
         other._rows, other._samples, other._held, other._latest = deepcopy(state)
         return other
 
@@ -215,7 +216,18 @@ class Watch:
         self._count += 1
         if self._count == _HELD_SAMPLES:
             self._release()
+        if len(measurements.meters.P):
+            self._follow_shifts(measurements)
         return self._controller.update(measurements)
+
+    def _follow_shifts(self, now: Measurements) -> None:
+        shifts, period = np.array([now.gfm.omega_shift, now.gfm.v_shift]).tobytes(), now.period
+        if self._shifts and shifts != self._shifts:
+            goes_on = self._steered and now.time - self._steered[-1][1] < 1.5 * period
+            self._steered.append(
+                (self._steered.pop()[0] if goes_on else now.time - period, now.time)
+            )
+        self._shifts = shifts
 
     def _release(self) -> None:
         count, self._count = self._count, 0
@@ -271,7 +283,8 @@ class Watch:
         elif unstable:
             bad = last > _LASTING * first if swing.oscillates else growing
         else:
-            bad = self._limit_cycle(swing, radius)
+            steered = any(begin < swing.end and swing.begin < end for begin, end in self._steered)
+            bad = self._limit_cycle(swing, radius) and not (steered and last < _STEERED)
         if not bad:
             return None
         moves = "oscillates" if swing.oscillates else "drifts away"
@@ -297,13 +310,7 @@ class Watch:
         return min(middle, last) > _SUSTAINED * first and last > _SUSTAINED * middle
 
     def _driven(self, swing: Swing) -> bool:
-        """Whether a profile has a row in the span, or the control steers it to a reconnection.
-
-        A profile's straight piece drives no oscillation.
-        """
-        soon = swing.end + (swing.end - swing.begin) / 3
-        if any(swing.end - instant(swing.end) <= time <= soon for time in self._reconnections):
-            return True
+        """Whether a profile has a row in the span. A straight piece drives no oscillation."""
         span = [swing.begin - (swing.end - swing.begin) / 3, swing.end]
         for profile in self._profiles:
             first, end = profile.times.searchsorted(span, side="right")

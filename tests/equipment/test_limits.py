@@ -143,6 +143,10 @@ def test_a_scenario_with_equipment_survives_its_file(tmp_path):
 
 
 def test_a_collapse_between_slow_samples_blames_the_empty_battery():
-    too_little_import = cosim.load("town_day").with_values({"profile.5.scale": 0.0005})
-    with pytest.warns(cosim.RunWarning, match='battery of "former" was empty, and so the island'):
-        assert cosim.simulate(too_little_import).summary["status"] == "diverged"
+    data = example("town_day", 200.0, [(1.0, "grid.connected", False)]) | {"profile": []}
+    data["gfm"][0] |= {"energy": 0.05, "soc": 0.2}
+    data["gfl"][1]["p_max"] = 0.1
+    data["simulation"]["output_step"] = 0.05
+    summary = outcome(data).summary
+    assert summary["status"] == "diverged"
+    assert 'battery of "former" was empty, and so the island' in summary["message"]

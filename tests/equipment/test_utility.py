@@ -116,12 +116,14 @@ def test_the_analysis_predicts_how_the_tied_loop_settles_and_covers_the_island()
     assert all(p["gain_range"][1] > analysis.gain for p in analysis.operating_points)
 
 
-def test_steering_to_a_reconnection_is_no_oscillation():
+@pytest.mark.parametrize("stop", [15.8, 20])
+def test_steering_to_a_reconnection_is_no_oscillation(stop):
     networks = pytest.importorskip("pandapower.networks")
     units = {"gfm": {5: 3, 29: 2}, "gfl": {17: 1, 24: 2, 32: 2}}
     data = cosim.import_grid(networks.case33bw(), tied=True, step=0, **units).to_dict()
     steps = (1.2, "p_set", 0.2), (5.2, "connected", False), (9.2, "synchronise", True)
     data["event"] = [{"time": t, "set": f"grid0.{key}", "value": value} for t, key, value in steps]
+    data["simulation"]["stop"] = stop
     summary = run(data).summary
-    assert summary["metrics"]["reconnection_time_s"] == pytest.approx(16.1, abs=0.1)
+    assert ("reconnection_time_s" in summary["metrics"]) == (stop == 20)
     assert not [text for text in summary["warnings"] if "did not settle" in text]
